@@ -1,0 +1,98 @@
+"""Costs that are shortest paths in a network."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_ufl.problem.arrays import Floats, Ints
+from pyomo_ufl.problem.clock import Clock
+from pyomo_ufl.problem.costs.base import Costs, chunks
+
+TABLE_ENTRIES = 4_000_000
+
+
+class GraphCosts(Costs):
+    def __init__(self, inbound: Any, facility_nodes: Ints, client_nodes: Ints, symmetric: bool) -> None:
+        """``inbound`` is a scipy CSR array whose row u holds the edges *into* u, since searches start at clients."""
+        self.shape = (len(facility_nodes), len(client_nodes))
+        self.inbound, self.symmetric = inbound, symmetric
+        self.facility_nodes, self.client_nodes = facility_nodes, client_nodes
+
+    @cached_property
+    def _outbound(self) -> Any:
+        return self.inbound if self.symmetric else self.inbound.T.tocsr()
+
+    @cached_property
+    def _facility_at(self) -> Ints:
+        facility_at = np.full(self.inbound.shape[0], -1, np.int32)
+        facility_at[self.facility_nodes] = np.arange(self.shape[0])
+        return facility_at
+
+    @cached_property
+    def _table(self) -> Floats | None:
+        """With few facilities, one full search from each beats a long search from every client."""
+        from scipy.sparse.csgraph import dijkstra
+
+        if self.shape[0] * self.inbound.shape[0] > TABLE_ENTRIES:
+            return None
+        return np.ascontiguousarray(dijkstra(self._outbound, indices=self.facility_nodes)[:, self.client_nodes].T)
+
+    def _search(self, clients: Ints, count: int, radius: Floats) -> tuple[Ints, Floats]:
+        from pyomo_ufl.problem.costs.bounded_search import nearest_facilities
+
+        edges = self.inbound.indptr.astype(np.int64), self.inbound.indices.astype(np.int32), self.inbound.data
+        return nearest_facilities(*edges, self._facility_at, self.client_nodes[clients].astype(np.int64), count, radius)
+
+    def columns(self, clients: Ints) -> Floats:
+        from scipy.sparse.csgraph import dijkstra
+
+        if self._table is not None:
+            return self._table[clients]
+        parts = chunks(self.client_nodes[clients], self.inbound.shape[0])
+        return np.vstack([dijkstra(self.inbound, indices=part)[:, self.facility_nodes] for part in parts])
+
+    def nearest(self, clients: Ints, count: int) -> tuple[Ints, Floats]:
+        if self._table is not None:
+            return super().nearest(clients, count)
+        return self._search(clients, count, np.full(len(clients), np.inf))
+
+    def closest(self) -> tuple[Ints, Floats]:
+        from scipy.sparse.csgraph import dijkstra
+
+        cost, _, source = dijkstra(self._outbound, indices=self.facility_nodes, min_only=True, return_predecessors=True)
+        return self._facility_at[np.maximum(source[self.client_nodes], 0)], cost[self.client_nodes]
+
+    def search_width(self, count: int) -> int:
+        return count * self.inbound.shape[0] // self.shape[0] if self._table is None else self.shape[0]
+
+    def offers(self, prices: Floats, demand: Floats, clock: Clock) -> Floats:
+        if self._table is not None:
+            return super().offers(prices, demand, clock)
+        from pyomo_ufl.problem.compiled import in_parallel
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            radius = np.where(prices > 0, prices / demand, 0)
+
+        def offers_of(part: Ints) -> Floats:
+            clock.check()
+            facility, cost = self._search(part, self.shape[0], radius[part])
+            row, rank = np.nonzero(np.isfinite(cost))
+            offered = np.maximum(prices[part][row] - demand[part][row] * cost[row, rank], 0)
+            return np.bincount(facility[row, rank], offered, self.shape[0]).astype(float)
+
+        def offers_of_many(clients: Ints) -> Floats:
+            return sum(map(offers_of, chunks(clients, self.inbound.shape[0])), np.zeros(self.shape[0]))
+
+        return np.sum(in_parallel(offers_of_many, np.array_split(np.arange(self.shape[1]), 8)), axis=0)
+
+    def restrict(self, facilities: Ints, clients: Ints) -> "GraphCosts":
+        return GraphCosts(self.inbound, self.facility_nodes[facilities], self.client_nodes[clients], self.symmetric)
+
+    def reach_classes(self) -> Ints:
+        from scipy.sparse.csgraph import connected_components
+
+        return connected_components(self.inbound, connection="strong")[1][self.client_nodes]
+
+    def _check_metric(self) -> bool | None:
+        return self.symmetric or super()._check_metric()

@@ -1,0 +1,100 @@
+"""A solution with its proof of quality."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pyomo_ufl.problem.arrays import Floats
+from pyomo_ufl.problem.errors import some
+
+OPTIMAL_GAP = 1e-6
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    if cost == bound:
+        return 0.0
+    return abs(cost - bound) / abs(cost) if cost and math.isfinite(cost) else math.inf
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """What ``solve`` returns.
+
+    Attributes:
+        instance: The instance that was solved.
+        method: The method's name.
+        cost, opening_cost, connection_cost: Recomputed from the data.
+        lower_bound: No solution of the whole instance is better. For a model that maximises, ``cost`` is its
+            objective value, and this bound lies above it.
+        open: The labels of the open facilities; for several levels, a tuple of them for each level.
+        assignment: ``{client: facility}``; for several levels, ``{client: (i1, ..., ik)}``.
+        prices: For one level, the clients' prices v. They prove the bound
+            ``sum(v) + sum_i min(0, f_i - sum_j max(0, v_j - d_j c_ij))``.
+        guarantee: The worst-case factor that holds for this run, or None.
+        no_guarantee: Why ``guarantee`` is None.
+        bifactor: The factors on opening and on connection cost behind ``guarantee``.
+        in_expectation: Whether ``guarantee`` holds only on average over seeds.
+        stopped: "time limit" or "interrupt" if the run was cut short.
+        maximize: Whether the figures are those of a model that maximises.
+        notes: Further lines for ``summary()``.
+    """
+
+    instance: Any
+    method: str
+    cost: float
+    opening_cost: float
+    connection_cost: float
+    lower_bound: float
+    open: tuple[Any, ...]
+    assignment: dict[Hashable, Any]
+    prices: Floats | None = None
+    guarantee: float | None = None
+    no_guarantee: str | None = None
+    bifactor: tuple[float, float] | None = None
+    in_expectation: bool = False
+    stopped: str | None = None
+    maximize: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def gap(self) -> float:
+        """The distance from the cost to the bound, as a share of the cost."""
+        return relative_gap(self.cost, self.lower_bound)
+
+    @property
+    def status(self) -> Literal["optimal", "feasible"]:
+        return "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
+
+    def summary(self) -> str:
+        """The result in a few lines of plain text."""
+        rows = {
+            "Status": self.status + (f" (stopped early: {self.stopped})" if self.stopped else ""),
+            "Objective" if self.maximize else "Cost": _figure(self.cost),
+            "  opening": _figure(self.opening_cost),
+            "  connection": _figure(self.connection_cost),
+            "Upper bound" if self.maximize else "Lower bound": _figure(self.lower_bound),
+            "Gap": f"{self.gap:.4%}",
+            "Method": self.method,
+            "Guarantee": self._guarantee_in_words(),
+            "Clients": f"{len(self.assignment):,}",
+            **self._open_in_words(),
+        }
+        notes = (*getattr(self.instance, "notes", ()), *self.notes)
+        return "\n".join([*(f"{name:<14}{text}" for name, text in rows.items()), *notes])
+
+    def _guarantee_in_words(self) -> str:
+        if self.guarantee is None:
+            return f"none: {self.no_guarantee}"
+        rounded_up = math.ceil(self.guarantee * 1e4 - 1e-9) / 1e4
+        return f"at most {rounded_up:g} times the optimum" + (", in expectation" if self.in_expectation else "")
+
+    def _open_in_words(self) -> dict[str, str]:
+        return {"Open": f"{len(self.open):,} of {len(self.instance.facilities):,}: {some(self.open, 20)}"}
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.status}, cost {_figure(self.cost)}, gap {self.gap:.4%}>"
+
+
+def _figure(value: float) -> str:
+    return f"{value:.3f}".rstrip("0").rstrip(".") if 100 <= abs(value) < 1e15 else f"{value + 0.0:.6g}"
