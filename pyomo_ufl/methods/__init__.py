@@ -1,0 +1,1 @@
+"""The named methods and the default pipeline, composed from the algorithms."""
