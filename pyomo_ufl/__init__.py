@@ -1,0 +1,69 @@
+"""Uncapacitated facility location for Pyomo. Importing the package registers "ufl.round" and the solver "ufl"."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pyomo_ufl import plugins as _plugins  # noqa: F401
+from pyomo_ufl.methods.algorithm import Algorithm
+from pyomo_ufl.methods.solve import solve
+from pyomo_ufl.modeling.blocks import UFLBlock, build_model
+from pyomo_ufl.problem import generators
+from pyomo_ufl.problem.errors import InfeasibleError, InputError, SolverError, TooLargeError, UFLError
+from pyomo_ufl.problem.instance import Instance
+from pyomo_ufl.problem.result import Result
+
+if TYPE_CHECKING:
+    from pyomo_ufl import lemmas, paper
+    from pyomo_ufl.io import load, read, save
+    from pyomo_ufl.methods.scenarios import solve_many
+    from pyomo_ufl.plugins import inspect, last_result
+    from pyomo_ufl.problem.multilevel import MultilevelInstance
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Algorithm",
+    "InfeasibleError",
+    "InputError",
+    "Instance",
+    "MultilevelInstance",
+    "Result",
+    "SolverError",
+    "TooLargeError",
+    "UFLBlock",
+    "UFLError",
+    "build_model",
+    "generators",
+    "inspect",
+    "last_result",
+    "lemmas",
+    "load",
+    "paper",
+    "read",
+    "save",
+    "solve",
+    "solve_many",
+]
+
+# Every run of the pyomo command imports this package, so whatever needs numba or a reader waits until it is used.
+_HOME_OF = {
+    "MultilevelInstance": "problem.multilevel",
+    "inspect": "plugins",
+    "last_result": "plugins",
+    "load": "io",
+    "read": "io",
+    "save": "io",
+    "solve_many": "methods.scenarios",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("lemmas", "paper"):
+        return importlib.import_module(f"pyomo_ufl.{name}")
+    if name in _HOME_OF:
+        return getattr(importlib.import_module(f"pyomo_ufl.{_HOME_OF[name]}"), name)
+    raise AttributeError(f"module 'pyomo_ufl' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyomo_ufl.algorithms.problem import Problem
 from pyomo_ufl.problem.arrays import Floats, Ints, Mask
-from pyomo_ufl.problem.compiled import in_parallel, kernel
+from pyomo_ufl.problem.compiled import in_parallel, kernel, unsigned
 from pyomo_ufl.problem.nearest import Arcs
 
 PARALLEL_ARCS = 500_000
@@ -50,7 +50,7 @@ class PriceBound:
         problem = self._problem
         facilities = len(problem.opening)
         offers = in_parallel(
-            lambda part: _offers(*self.arcs, problem.demand, prices, *part, facilities, self._reach), self._parts()
+            lambda part: _offers(self.arcs, problem.demand, prices, part, facilities, self._reach), self._parts()
         )
         return problem.opening - sum(offers[1:], offers[0])
 
@@ -60,7 +60,7 @@ class PriceBound:
         chosen = best_set(reduced, problem.forced, problem.fewest, problem.most)
         unserved, y = np.empty(len(prices)), chosen.astype(float)
         start, end = self.arcs.start, self.arcs.end
-        in_parallel(lambda part: _unserved(start, end, self._reach, y, *part, unserved), self._parts())
+        in_parallel(lambda part: _unserved(start, end, self._reach, y, part, unserved), self._parts())
         return float(prices.sum() + reduced[chosen].sum()), unserved, y
 
 
@@ -83,25 +83,22 @@ def dual_feasible(problem: Problem, prices: Floats) -> Floats:
 
 
 @kernel
-def _offers(
-    start: Ints, end: Ints, cost: Floats, demand: Floats, prices: Floats, first: int, last: int, size: int, reach: Ints
-) -> Floats:
+def _offers(arcs: Arcs, demand: Floats, prices: Floats, part: tuple[int, int], size: int, reach: Ints) -> Floats:
     """Also notes in ``reach`` where each client's offers end."""
-    offers = np.zeros(size)
-    for j in range(first, last):
-        # Unsigned positions spare numba its test for negative indices.
-        arc, stop, price, weight = np.uint64(start[j]), np.uint64(start[j + 1]), prices[j], demand[j]
+    offers, (start, end, cost) = np.zeros(size), arcs
+    for j in range(part[0], part[1]):
+        arc, stop, price, weight = unsigned(start[j]), unsigned(start[j + 1]), prices[j], demand[j]
         while arc < stop and weight * cost[arc] < price:
-            offers[np.uint32(end[arc])] += price - weight * cost[arc]
-            arc += np.uint64(1)
+            offers[unsigned(end[arc])] += price - weight * cost[arc]
+            arc += unsigned(1)
         reach[j] = arc
     return offers
 
 
 @kernel
-def _unserved(start: Ints, end: Ints, reach: Ints, y: Floats, first: int, last: int, unserved: Floats) -> None:
-    for j in range(first, last):
+def _unserved(start: Ints, end: Ints, reach: Ints, y: Floats, part: tuple[int, int], unserved: Floats) -> None:
+    for j in range(part[0], part[1]):
         served = 0
-        for arc in range(np.uint64(start[j]), np.uint64(reach[j])):
-            served += y[np.uint32(end[arc])] > 0
+        for arc in range(unsigned(start[j]), unsigned(reach[j])):
+            served += y[unsigned(end[arc])] > 0
         unserved[j] = 1 - served

@@ -11,7 +11,7 @@ from pyomo_ufl.algorithms.fractional import Support
 from pyomo_ufl.algorithms.problem import Problem
 from pyomo_ufl.algorithms.rounding import Lottery
 from pyomo_ufl.problem.arrays import Floats, Ints, Mask
-from pyomo_ufl.problem.compiled import kernel
+from pyomo_ufl.problem.compiled import kernel, signed
 from pyomo_ufl.problem.nearest import Arcs
 
 CERTAIN = 1e-12
@@ -88,7 +88,7 @@ def _settle(arcs: Arcs, users: Arcs, stranded: Floats, opening: Floats, lottery:
             for j in users.end[users.start[i] : users.start[i + 1]]:
                 if visited[j] != decision:
                     visited[j] = decision
-                    _walk(arcs, np.int64(j), lottery, spent, closed)
+                    _walk(arcs, signed(j), lottery, spent, closed)
                     saving, following = 0.0, stranded[j]
                     for arc in range(arcs.start[j + 1] - 1, arcs.start[j] - 1, -1):
                         saving += closed[arc] * (following - arcs.cost[arc])

@@ -55,7 +55,9 @@ class Neighbourhood:
         tally = np.zeros(1, moves.TALLY)
         tally["fewest"], tally["most"], tally["is_limited"] = problem.fewest, problem.most, problem.is_limited
         tally["random"], tally["tolerance"] = seed, 1e-13 * np.abs(self._outside).sum()
-        return moves.State(self._arcs, self._users, facility, client, tally, np.empty((4, m), np.int64), np.empty(m, bool))
+        return moves.State(
+            self._arcs, self._users, facility, client, tally, np.empty((4, m), np.int64), np.empty(m, bool)
+        )
 
 
 def _penalty(problem: Problem) -> Floats:

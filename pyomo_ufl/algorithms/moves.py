@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_ufl.problem.arrays import Floats, Ints, Mask
-from pyomo_ufl.problem.compiled import inlined, unmanaged
+from pyomo_ufl.problem.arrays import Ints, Mask
+from pyomo_ufl.problem.compiled import inlined, signed, unmanaged, unsigned
 from pyomo_ufl.problem.nearest import Arcs
 
 FACILITY = np.dtype(
@@ -80,17 +80,17 @@ def _pop(s: State, which: int) -> int:
 def _uniform(s: State) -> float:
     """A linear congruential generator in the state, so that threads share nothing."""
     tally = s.tally[0]
-    tally.random = tally.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return (float(tally.random >> np.uint64(12)) + 0.5) / 2.0**52
+    tally.random = tally.random * unsigned(6364136223846793005) + unsigned(1442695040888963407)
+    return (float(tally.random >> unsigned(12)) + 0.5) / 2.0**52
 
 
 @inlined
 def _reprice(s: State, j: int, nearer: float, further: float, sign: float) -> None:
     """Client j moved between two costs, which changes what it would save at each facility below the greater."""
     arc, stop = s.arcs.start[j], s.arcs.start[j + 1]
-    while arc < stop and s.arcs.cost[np.uint64(arc)] < further:
-        other = s.facility[np.uint32(s.arcs.end[np.uint64(arc)])]
-        other.change += sign * (further - max(s.arcs.cost[np.uint64(arc)], nearer))
+    while arc < stop and s.arcs.cost[unsigned(arc)] < further:
+        other = s.facility[unsigned(s.arcs.end[unsigned(arc)])]
+        other.change += sign * (further - max(s.arcs.cost[unsigned(arc)], nearer))
         if other.change < 0 and sign < 0:
             _enlist(s, FLIPS, s.arcs.end[arc])
         arc += 1
@@ -101,8 +101,8 @@ def _reprice(s: State, j: int, nearer: float, further: float, sign: float) -> No
 def _find_second(s: State, j: int) -> None:
     client = s.client[j]
     client.second, client.far = -1, client.outside
-    for arc in range(np.uint64(s.arcs.start[j]), np.uint64(s.arcs.start[j + 1])):
-        if s.facility[np.uint32(s.arcs.end[arc])].is_open and s.arcs.end[arc] != client.first:
+    for arc in range(unsigned(s.arcs.start[j]), unsigned(s.arcs.start[j + 1])):
+        if s.facility[unsigned(s.arcs.end[arc])].is_open and s.arcs.end[arc] != client.first:
             client.second, client.far = s.arcs.end[arc], s.arcs.cost[arc]
             break
     s.tally[0].work += 8
@@ -125,8 +125,8 @@ def flip(s: State, i: int) -> None:
     tally.cost += change
     tally.count += 1 if facility.is_open else -1
     tally.work += 20 + s.users.start[i + 1] - s.users.start[i]
-    for arc in range(np.uint64(s.users.start[i]), np.uint64(s.users.start[i + 1])):
-        j, cost = np.uint32(s.users.end[arc]), s.users.cost[arc]
+    for arc in range(unsigned(s.users.start[i]), unsigned(s.users.start[i + 1])):
+        j, cost = unsigned(s.users.end[arc]), s.users.cost[arc]
         client = s.client[j]
         if cost > client.far:
             continue
@@ -175,17 +175,17 @@ def _best_flips(s: State) -> tuple[int, int]:
 def _best_swap(s: State, leaving: int) -> tuple[int, float]:
     """The best facility near this open one to take its place, and the change in cost."""
     tally = s.tally[0]
-    for user in range(np.uint64(s.users.start[leaving]), np.uint64(s.users.start[leaving + 1])):
-        j = np.uint32(s.users.end[user])
+    for user in range(unsigned(s.users.start[leaving]), unsigned(s.users.start[leaving + 1])):
+        j = unsigned(s.users.end[user])
         client = s.client[j]
         if client.first == leaving:
-            arc, stop = np.uint64(s.arcs.start[j]), np.uint64(s.arcs.start[j + 1])
+            arc, stop = unsigned(s.arcs.start[j]), unsigned(s.arcs.start[j + 1])
             while arc < stop and s.arcs.cost[arc] < client.far:
-                i = np.uint32(s.arcs.end[arc])
+                i = unsigned(s.arcs.end[arc])
                 s.facility[i].refund += client.far - max(s.arcs.cost[arc], client.near)
                 _enlist(s, REFUNDED, i)
-                arc += np.uint64(1)
-            tally.work += 8 + np.int64(arc) - s.arcs.start[j]
+                arc += unsigned(1)
+            tally.work += 8 + signed(arc) - s.arcs.start[j]
     tally.work += s.users.start[leaving + 1] - s.users.start[leaving]
     best, least = -1, np.inf
     while tally.length[REFUNDED]:
@@ -251,9 +251,9 @@ def kick(s: State, work_limit: int, kick_limit: int, temperature: float) -> int:
         tally.work += 20
         j = int(_uniform(s) * len(s.client))
         first, length = s.arcs.start[j], s.arcs.start[j + 1] - s.arcs.start[j]
-        i = np.int64(s.client[j].first)
+        i = signed(s.client[j].first)
         if length and (i < 0 or _uniform(s) < 0.5):
-            i = np.int64(s.arcs.end[first + int(_uniform(s) ** 2 * length)])
+            i = signed(s.arcs.end[first + int(_uniform(s) ** 2 * length)])
         if i < 0 or s.facility[i].locked:
             continue
         accepted, spare = tally.cost, work_limit + SPARE_WORK

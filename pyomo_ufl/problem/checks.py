@@ -104,7 +104,7 @@ def as_number(value: Any, name: str, least: float = 0) -> float:
 def as_count(value: Any, name: str) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value < 0 or value % 1:
         raise InputError(f"{name} must be a whole number of at least 0, not {value!r}.")
-    return math.floor(value)
+    return int(value)  # type: ignore[call-overload]
 
 
 def is_bad_cost(cost: Floats) -> Mask:

@@ -19,3 +19,7 @@ class Clock:
     def check(self) -> None:
         if self.remaining <= 0:
             raise OutOfTime
+
+    def stop(self) -> None:
+        """End the work of other threads at their next look at the clock."""
+        self._deadline = -math.inf

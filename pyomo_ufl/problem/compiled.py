@@ -8,10 +8,15 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+# Casts for kernels. An unsigned position spares numba its test for a negative index.
+unsigned: Callable[[Any], int] = np.uint64  # type: ignore[assignment]
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 logger = logging.getLogger("pyomo_ufl")
 

@@ -43,7 +43,8 @@ class SparseCosts(Costs):
     def restrict(self, facilities: Ints, clients: Ints) -> "SparseCosts":
         renumbered = np.full(self.shape[0], -1, np.int32)
         renumbered[facilities] = np.arange(len(facilities))
-        facility, client, cost = renumbered[self._facility], self._client, self._cost
+        facility, cost = renumbered[self._facility], self._cost
+        client: Ints = self._client
         if not np.array_equal(clients, np.arange(self.shape[1])):
             client, _, arc = self._arcs_of(clients, self.shape[0])
             facility, cost = facility[arc], cost[arc]

@@ -1,0 +1,51 @@
+"""The proven optimum: the default method, reduced-cost fixing, and a solver for what is left."""
+
+import numpy as np
+
+from pyomo_ufl.algorithms.fixing import fixing
+from pyomo_ufl.methods.one_level.run import OneLevelRun
+from pyomo_ufl.methods.run import Answer
+from pyomo_ufl.modeling.core import Core
+from pyomo_ufl.problem.checks import as_number
+from pyomo_ufl.problem.clock import OutOfTime
+from pyomo_ufl.problem.errors import SolverError
+from pyomo_ufl.problem.result import OPTIMAL_GAP
+
+
+def exact(run: OneLevelRun, *, gap: float = 0.0) -> Answer:
+    gap = max(as_number(gap, "gap"), 0.9 * OPTIMAL_GAP)
+    if run.given is not None:
+        run.search.round(run.fractional, run.search.everywhere)
+    run.search.ascend()
+    if run.gap > gap:
+        run.search.intensify()
+        run.feasible_solution()
+    if run.gap > gap:
+        _close_gap(run, gap)
+    is_open = run.without_idle(run.feasible_solution())
+    if run.gap <= OPTIMAL_GAP:
+        return Answer(is_open, 1.0, unconditional=True)
+    if run.bound <= 0:
+        return Answer(is_open, None, why_not="the bound is not positive")
+    return Answer(is_open, run.cost / run.bound, unconditional=True)
+
+
+def _close_gap(run: OneLevelRun, gap: float) -> None:
+    """The core holds every optimal solution, so its bound is one for the whole instance."""
+    assert run.prices is not None and run.best is not None
+    problem, solver = run.problem, run.settings.solver
+    fixed = fixing(problem, run.prices, run.cost)
+    core = Core(problem, fixed.may_open, fixed.must_open, fixed.arcs(problem), np.full(len(run.prices), np.inf))
+    model = core.primal(integer=True)
+    core.start_from(model, run.best)
+    # The solver's gap is relative to its own objective, which leaves the offset out.
+    own_gap = 0.5 * gap * min(1, abs(run.cost) / max(abs(run.cost - core.offset), 1e-300))
+    outcome = solver.solve(model, time_limit=run.settings.clock.remaining, gap=own_gap, warm_start=True)
+    if outcome.status == "infeasible":
+        raise SolverError(f"The solver {solver.name!r} called a feasible model infeasible.")
+    if outcome.status != "limit":
+        run.offer(core.openings(model) > 0.5)
+    if outcome.bound is not None:
+        run.prove(min(run.cost, core.offset + core.unit * outcome.bound))
+    if outcome.status != "optimal":
+        raise OutOfTime

@@ -1,0 +1,123 @@
+"""The published algorithms: first as values to compose, then as methods with options."""
+
+from typing import Any
+
+import numpy as np
+
+from pyomo_ufl.algorithms import clustering as clusterings
+from pyomo_ufl.algorithms import derandomization, factors, rounding
+from pyomo_ufl.algorithms import jms as greedy
+from pyomo_ufl.algorithms.factors import GAMMA_0
+from pyomo_ufl.algorithms.fractional import Fractional
+from pyomo_ufl.algorithms.sparsening import Sparsened, sparsen
+from pyomo_ufl.methods.algorithm import Algorithm, BuiltIn, cheaper, scaled
+from pyomo_ufl.methods.one_level.run import OneLevelRun
+from pyomo_ufl.methods.run import Answer
+from pyomo_ufl.problem.arrays import Ints, Mask
+from pyomo_ufl.problem.checks import as_number
+from pyomo_ufl.problem.errors import InputError, unknown
+
+CLUSTERINGS = ("greedy", "random")
+MYZ_DELTA = 1.504
+
+
+def jms() -> Algorithm:
+    """The greedy algorithm of Jain, Mahdian and Saberi: (1.11, 1.7764), and 1.61 as a single factor."""
+    algorithm = BuiltIn(lambda run: greedy.jms(run.problem), factors.JMS, name="jms")
+    algorithm.factor = factors.JMS_FACTOR
+    return algorithm
+
+
+def myz(delta: float = MYZ_DELTA) -> Algorithm:
+    """Mahdian, Ye and Zhang's algorithm is JMS, scaled. The default delta gives 1.52."""
+    return scaled(jms(), delta)
+
+
+def a1(gamma: float = GAMMA_0, derandomize: bool = True) -> Algorithm:
+    """A1(gamma) in its strong form, which the lemmas need: (gamma, 1 + 2 e^-gamma) from gamma_0 on.
+
+    It rounds the LP whose objective is weighted by that pair, so the promise holds against every solution.
+    """
+    if as_number(gamma, "gamma", 1) == 1:
+        raise InputError("The strong form of A1 needs gamma above 1: at 1 its connection factor is unbounded.")
+    bifactor = factors.a1(gamma)
+
+    def round_reweighted(run: OneLevelRun) -> Mask:
+        reweighted = run.with_opening_costs_times(bifactor.opening / bifactor.connection)
+        return _round(run, reweighted.fractional, gamma, "greedy", derandomize)
+
+    return BuiltIn(round_reweighted, bifactor, name=f"a1({gamma:.5g})", in_expectation=not derandomize)
+
+
+def _a1_on_lp(gamma: float = GAMMA_0, clustering: str = "greedy", derandomize: bool = True) -> Algorithm:
+    """The paper's form. Its promise holds against the LP optimum alone, so it is not fit for scaling."""
+    return BuiltIn(
+        lambda run: _round(run, run.fractional, gamma, clustering, derandomize),
+        factors.a1_on_optimum(as_number(gamma, "gamma", 1)),
+        in_expectation=not derandomize,
+    )
+
+
+def _round(run: OneLevelRun, fractional: Fractional, gamma: float, clustering: str, derandomize: bool) -> Mask:
+    """Section 4."""
+    sparsened = sparsen(fractional, gamma)
+    lottery = rounding.lottery(sparsened, cluster(sparsened, clustering, run.settings.rng))
+    return derandomization.derandomize(run.problem, lottery) if derandomize else lottery.draw(run.settings.rng)
+
+
+def cluster(sparsened: Sparsened, clustering: Any, rng: np.random.Generator) -> Ints:
+    if clustering not in CLUSTERINGS:
+        raise unknown("clustering", clustering, CLUSTERINGS)
+    if clustering == "random":
+        return clusterings.random_clusters(sparsened, rng)
+    return clusterings.greedy_clusters(sparsened)
+
+
+def run_a1(
+    run: OneLevelRun,
+    *,
+    gamma: float = GAMMA_0,
+    clustering: str = "greedy",
+    derandomize: bool = True,
+    reweighted: bool = False,
+) -> Answer:
+    if reweighted and (clustering != "greedy" or run.given is not None):
+        raise InputError("With reweighted=True, A1 solves an LP of its own and clusters greedily.")
+    answer = (a1(gamma, derandomize) if reweighted else _a1_on_lp(gamma, clustering, derandomize))._answer(run)
+    if clustering == "random":
+        return Answer(answer.is_open, None, why_not="the paper proves no factor for A1 with random clustering")
+    return answer
+
+
+def run_a2(run: OneLevelRun, *, derandomize: bool = False) -> Answer:
+    """Section 5: JMS with probability 0.313, and A1(gamma_0) otherwise."""
+    first, second = jms(), _a1_on_lp(derandomize=derandomize)
+    share = factors.best_share(first.bifactor, second.bifactor)
+    bifactor = factors.mixed(first.bifactor, second.bifactor, share)
+    drawn = first if run.settings.rng.random() < share else second
+    return Answer(drawn._apply(run), bifactor.factor, bifactor, in_expectation=True)
+
+
+def run_jms(run: OneLevelRun) -> Answer:
+    return jms()._answer(run)
+
+
+def run_myz(run: OneLevelRun, *, delta: float = MYZ_DELTA) -> Answer:
+    return myz(delta)._answer(run)
+
+
+def run_byrka_aardal(run: OneLevelRun, *, delta: float = 1.0, derandomize: bool = True) -> Answer:
+    """Theorem 5.2: 1.4998 with JMS, and 1.4991 with MYZ(1.1) in its place."""
+    return cheaper(_a1_on_lp(derandomize=derandomize), jms() if delta == 1 else myz(delta))._answer(run)
+
+
+def run_li(run: OneLevelRun) -> Answer:
+    return li(run, run.fractional)
+
+
+def li(run: OneLevelRun, fractional: Fractional) -> Answer:
+    """Li's mixture without chance: the cheaper of JMS and A1 at the gamma whose bound is least."""
+    gammas = factors.li_gammas()
+    gamma = float(gammas[rounding.cost_bounds(run.problem, fractional, gammas).argmin()])
+    rounded = run.completed(_round(run, fractional, gamma, "greedy", derandomize=True))
+    return Answer(min(rounded, jms()._apply(run), key=run.offer), factors.li().factor, factors.li())

@@ -1,0 +1,33 @@
+"""What many tests share."""
+
+import csv
+import os
+
+import pytest
+
+from pyomo_ufl import SolverError
+from pyomo_ufl.modeling.solvers import Solver
+
+SOLVERS = ("highs", "appsi_highs", "glpk", "cbc", "scip_direct")
+
+
+def unavailable(reason):
+    """Skip, except in CI, where everything must be there."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def needs_solver(name):
+    """Call this inside a test. Returns the name."""
+    try:
+        Solver(name)
+    except SolverError:
+        unavailable(f"the solver {name} is not installed")
+    return name
+
+
+def published(data, family):
+    """{path: value} for the instances of a family."""
+    with open(data / "optima.csv", newline="") as table:
+        rows = [row for row in csv.DictReader(table) if row["file"].startswith(f"{family}/")]
+    assert rows, f"optima.csv lists nothing in {family}"
+    return {data / row["file"]: float(row["value"]) for row in rows}
