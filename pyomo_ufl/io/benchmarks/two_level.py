@@ -1,0 +1,33 @@
+"""The two-level format of the TSUFLP instances.
+
+``clients depots plants``; the demands; the opening costs of the depots, then of the plants; the unit costs from each
+client to each depot, then from each depot to each plant.
+"""
+
+from pyomo_ufl.io.benchmarks.stream import Stream, refuse_matrix
+from pyomo_ufl.io.options import Options
+from pyomo_ufl.problem.multilevel import MultilevelInstance
+
+
+def length(clients: int, depots: int, plants: int) -> int:
+    return 3 + clients + depots + plants + clients * depots + depots * plants
+
+
+def read(text: str, name: str, options: Options) -> MultilevelInstance:
+    stream = Stream(text, name)
+    clients, depots, plants = stream.sizes("clients", "depots", "plants")
+    refuse_matrix(depots, max(clients, plants), name)
+    demand = stream.block(clients, 1, lambda j: f"the demand of client {j} of {clients}")
+    stream.refuse(demand < 0, "is a negative demand")
+    opening = [
+        stream.block(depots, 1, lambda i: f"the opening cost of depot {i} of {depots}").ravel(),
+        stream.block(plants, 1, lambda i: f"the opening cost of plant {i} of {plants}").ravel(),
+    ]
+    costs = [
+        stream.block(clients, depots, lambda j: f"the costs of client {j} of {clients}").T,
+        stream.block(depots, plants, lambda i: f"the costs of depot {i} of {depots}").T,
+    ]
+    stream.finish()
+    options.notes.append(f"{name}: two-level format. Level 1 has the depots, level 2 the plants.")
+    opening = options.opening_costs(opening, name)
+    return MultilevelInstance(opening, costs, demand=demand.ravel(), notes=options.notes, **options.limits(levels=2))

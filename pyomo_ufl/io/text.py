@@ -1,0 +1,66 @@
+"""The one place where files become text, whatever their encoding and line ends."""
+
+import codecs
+import re
+from pathlib import Path
+
+from pyomo_ufl.problem.errors import InputError
+
+# UTF-32 comes first, because its little-endian mark starts like UTF-16's.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+BINARY_KINDS = {
+    b"\x1f\x8b": "is compressed. Unpack it first",
+    b"\xd0\xcf\x11\xe0": "is an old or encrypted Excel workbook. Save it as .xlsx or CSV",
+    b"%PDF-": "is a PDF document, not a table",
+}
+CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x1a\x1c-\x1f]")
+SAMPLE = 4096
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        reason = "it is a folder" if path.is_dir() else getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {path}: {reason}.") from None
+
+
+def decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
+    """Text with "\\n" line ends. A guess at the encoding goes into ``notes``."""
+    for magic, complaint in BINARY_KINDS.items():
+        if raw.startswith(magic):
+            raise InputError(f"{name} {complaint}.")
+    encoding = _marked_encoding(raw) or encoding or _unmarked_utf16(raw)
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}. Try utf-8, cp1252 or another of Python's names.") from None
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"{name} is not {encoding} text, and may be a binary file: {error}.") from None
+        text = raw.decode("cp1252", errors="replace")
+        notes.append(f"{name} is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding.")
+    text = text.rstrip("\x1a").replace("\ufeff", "")  # DOS's end mark, and the marks left in files that were joined
+    if "\0" in text or len(CONTROL_CHARACTER.findall(text, 0, SAMPLE)) > 0.02 * min(len(text), SAMPLE):
+        raise InputError(f"{name} is a binary file, not text.")
+    if not text or text.isspace():
+        raise InputError(f"{name} is empty.")
+    return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    return next((encoding for mark, encoding in BYTE_ORDER_MARKS.items() if raw.startswith(mark)), None)
+
+
+def _unmarked_utf16(raw: bytes) -> str | None:
+    """Digits and separators leave every other byte zero."""
+    even, odd = (raw[start:SAMPLE:2].count(0) for start in (0, 1))
+    if max(even, odd) > len(raw[:SAMPLE]) / 4 > 10 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
