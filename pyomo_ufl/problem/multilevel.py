@@ -1,5 +1,6 @@
 """The problem on k levels (Section 6). Level 1 is next to the clients, and hop t leads up to level t."""
 
+import copy
 import itertools
 from collections.abc import Hashable, Iterable
 from functools import cached_property
@@ -147,11 +148,29 @@ class MultilevelInstance:
 
         return check_metric(self._storages)
 
-    @cached_property
+    @property
     def _spans(self) -> tuple[slice, ...]:
         """Where each level lies in a mask."""
         ends = itertools.accumulate(map(len, self.facilities), initial=0)
         return tuple(slice(*pair) for pair in itertools.pairwise(ends))
+
+    @cached_property
+    def _shortest(self) -> tuple[Ints, Floats]:
+        """``_serve`` with everything open that may be."""
+        return self._serve(~self._must_close)
+
+    def _restrict(self, kept: Mask) -> Self:
+        """The instance on these facilities. The caller answers for its feasibility."""
+        if kept.all():
+            return self
+        part, ends = copy.copy(self), [np.arange(len(self.clients)), *(np.flatnonzero(kept[s]) for s in self._spans)]
+        part._storages = tuple(hop.restrict(ends[t + 1], ends[t]) for t, hop in enumerate(self._storages))
+        part.facilities = self._labels(kept)
+        part.opening_costs = tuple(costs[on] for costs, on in zip(self.opening_costs, ends[1:], strict=True))
+        part._must_open, part._must_close = self._must_open[kept], self._must_close[kept]
+        for name in ("_metric", "_shortest"):
+            vars(part).pop(name, None)
+        return part
 
     def _labels(self, mask: Mask) -> tuple[Labels, ...]:
         return tuple(picked(labels, mask[span]) for labels, span in zip(self.facilities, self._spans, strict=True))
@@ -192,7 +211,7 @@ class MultilevelInstance:
                 raise InfeasibleError(f"Facility {some(both)} of level {level} is in must_open and in must_close.")
             if self._must_close[span].all():
                 raise InfeasibleError(f"Every facility of level {level} is in must_close.")
-        if stranded := picked(self.clients, np.isinf(self._serve(~self._must_close)[1])):
+        if stranded := picked(self.clients, np.isinf(self._shortest[1])):
             outside = " outside must_close" if self._must_close.any() else ""
             raise InfeasibleError(f"No path{outside} leads from client {some(stranded)} up to level {self.levels}.")
 

@@ -1,0 +1,28 @@
+"""The default method for k levels: relax, round, improve and certify."""
+
+from pyomo_ufl.algorithms.multilevel import path_rounding
+from pyomo_ufl.methods import one_level
+from pyomo_ufl.methods.multilevel.named import ZHANG_LEVELS, zhang
+from pyomo_ufl.methods.multilevel.run import MultilevelRun
+from pyomo_ufl.methods.one_level.run import OneLevelRun
+from pyomo_ufl.methods.run import Answer
+
+
+def auto(run: MultilevelRun | OneLevelRun) -> Answer:
+    """Its factor is the best one known for k. Unless the bound certifies that, the algorithm that has it runs too."""
+    if isinstance(run, OneLevelRun):
+        return one_level.auto(run)
+    improve(run)
+    guaranteed = zhang(run.levels) if run.levels <= ZHANG_LEVELS else None
+    factor = guaranteed.factor if guaranteed else path_rounding.FACTOR
+    if run.cost > factor * run.bound and not run.obstacle():
+        run.polished(guaranteed._apply(run) if guaranteed else path_rounding.round_flows(run.network, run.lp))
+    assert run.best is not None
+    return Answer(run.without_idle(run.best), factor)
+
+
+def improve(run: MultilevelRun) -> None:
+    """Everything but the guarantee."""
+    if run.given is not None or run.settings.named_solver:
+        run.polished(run.completed(path_rounding.round_flows(run.network, run.flows)))
+    run.search.intensify()

@@ -1,0 +1,50 @@
+"""The proven optimum on k levels: the default method, reduced-cost fixing, and a solver for what is left."""
+
+from pyomo_ufl.algorithms.multilevel.fixing import fixing
+from pyomo_ufl.methods import one_level
+from pyomo_ufl.methods.multilevel.auto import improve
+from pyomo_ufl.methods.multilevel.run import MultilevelRun
+from pyomo_ufl.methods.one_level.run import OneLevelRun
+from pyomo_ufl.methods.run import Answer
+from pyomo_ufl.modeling.multilevel_core import Core
+from pyomo_ufl.problem.checks import as_number
+from pyomo_ufl.problem.clock import OutOfTime
+from pyomo_ufl.problem.result import OPTIMAL_GAP
+
+
+def exact(run: MultilevelRun | OneLevelRun, *, gap: float = 0.0) -> Answer:
+    if isinstance(run, OneLevelRun):
+        return one_level.exact(run, gap=gap)
+    gap = max(as_number(gap, "gap"), 0.9 * OPTIMAL_GAP)
+    if run.given is not None:
+        improve(run)
+    run.search.ascend()
+    if run.gap > gap:
+        run.search.intensify()
+    if run.gap > gap:
+        _close_gap(run, gap)
+    assert run.best is not None
+    is_open = run.without_idle(run.best)
+    if run.gap <= OPTIMAL_GAP:
+        return Answer(is_open, 1.0, unconditional=True)
+    if run.bound <= 0:
+        return Answer(is_open, None, why_not="the bound is not positive")
+    return Answer(is_open, run.cost / run.bound, unconditional=True)
+
+
+def _close_gap(run: MultilevelRun, gap: float) -> None:
+    """The core holds every optimal solution, so its bound is one for the whole instance."""
+    assert run.best is not None
+    core = Core(run.network, *fixing(run.network, run.search.ascend(), run.best))
+    model = core.model(integer=True)
+    for i, y in model.y.items():
+        y.value = int(run.best[i])
+    # The solver's gap is relative to its own objective, which leaves the offsets out.
+    own_gap = 0.5 * gap * min(1, abs(run.cost) / max(abs(run.cost - run.offset - core.offset), 1e-300))
+    outcome = core.solve(model, run.settings.solver, gap=own_gap, warm_start=True)
+    if outcome.status != "limit":
+        run.offer((core.openings(model) > 0.5) | run.forced)
+    if outcome.bound is not None:
+        run.prove(min(run.cost, run.offset + outcome.bound))
+    if outcome.status != "optimal":
+        raise OutOfTime
