@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from pyomo_ufl.problem.arrays import Floats
+from pyomo_ufl.problem.breakdown import levels_of
 from pyomo_ufl.problem.costs import Costs, PointCosts
 from pyomo_ufl.problem.costs.points import GEOMETRIES
 
@@ -24,3 +25,19 @@ def places_of(hop: Costs) -> Places | None:
     if isinstance(hop, PointCosts) and hop.client_points.shape[1] == 2:
         return Places(hop.facility_points, hop.client_points, GEOMETRIES[hop.geometry].on_earth)
     return getattr(hop, "places", None)
+
+
+class Map(NamedTuple):
+    """The clients' points and then each level's, as (x, y) or as (lon, lat): the order in which maps take them."""
+
+    layers: list[Floats]
+    on_earth: bool
+
+
+def map_of(instance: Any) -> Map | None:
+    hops = [places_of(level.hop) for level in levels_of(instance)]
+    placed = [hop for hop in hops if hop]
+    if len(placed) < len(hops):
+        return None
+    layers, on_earth = [placed[0].clients, *(hop.facilities for hop in placed)], placed[0].on_earth
+    return Map([layer[:, ::-1] if on_earth else layer for layer in layers], on_earth)

@@ -1,12 +1,16 @@
 """A solution with its proof of quality."""
 
 import math
+import os
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 from pyomo_ufl.problem.arrays import Floats
-from pyomo_ufl.problem.errors import some
+from pyomo_ufl.problem.breakdown import Breakdown, ClientRow, FacilityRow, by_level, is_multilevel
+from pyomo_ufl.problem.errors import InputError, some
+from pyomo_ufl.problem.extras import require
 
 OPTIMAL_GAP = 1e-6
 
@@ -66,14 +70,60 @@ class Result:
     def status(self) -> Literal["optimal", "feasible"]:
         return "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
 
+    def clients_of(self, facility: Hashable, level: int = 1) -> tuple[Hashable, ...]:
+        """The clients that this facility serves; none if it is closed. ``assignment`` looks the other way."""
+        if facility not in (clients := self._clients_by_facility.get(level, {})):
+            raise InputError(f"{facility!r} is no facility of level {level}.")
+        return tuple(clients[facility])
+
+    def by_facility(self) -> list[FacilityRow]:
+        """For each open facility: its level, number of clients, load, and opening, connection and total cost."""
+        return self._breakdown.facility_rows()
+
+    def by_client(self) -> list[ClientRow]:
+        """For each client: its facility, demand, unit cost and cost."""
+        return self._breakdown.client_rows()
+
+    def facility_frame(self) -> Any:
+        """``by_facility`` as a pandas DataFrame."""
+        return require("pandas", "pandas", "A DataFrame").DataFrame(map(asdict, self.by_facility()))
+
+    def client_frame(self) -> Any:
+        """``by_client`` as a pandas DataFrame, with a column of facilities for each level."""
+        header, rows = self._breakdown.client_table()
+        return require("pandas", "pandas", "A DataFrame").DataFrame(rows, columns=header)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """Draw a map or, without coordinates, each facility's load and cost. Returns the matplotlib Figure.
+
+        With ``path``, also write it as PNG, SVG or PDF.
+        """
+        from pyomo_ufl.plotting import plot  # the one import that points up the layers
+
+        return plot(self, path)
+
+    @cached_property
+    def _breakdown(self) -> Breakdown:
+        return Breakdown(self.instance, self.open, self.assignment)
+
+    @cached_property
+    def _clients_by_facility(self) -> dict[int, dict[Hashable, list[Hashable]]]:
+        parts, found = self._breakdown, {}
+        for t, level in enumerate(parts.levels):
+            clients: list[list[Hashable]] = [[] for _ in level.labels]
+            for j, i in zip(parts.served.tolist(), parts.ends(t)[0].tolist(), strict=True):
+                clients[i].append(self.instance.clients[j])
+            found[t + 1] = dict(zip(level.labels, clients, strict=True))
+        return found
+
     def summary(self) -> str:
         """The result in a few lines of plain text."""
         rows = {
             "Status": self.status + (f" (stopped early: {self.stopped})" if self.stopped else ""),
-            "Objective" if self.maximize else "Cost": _figure(self.cost),
-            "  opening": _figure(self.opening_cost),
-            "  connection": _figure(self.connection_cost),
-            "Upper bound" if self.maximize else "Lower bound": _figure(self.lower_bound),
+            "Objective" if self.maximize else "Cost": figure(self.cost),
+            "  opening": figure(self.opening_cost),
+            "  connection": figure(self.connection_cost),
+            "Upper bound" if self.maximize else "Lower bound": figure(self.lower_bound),
             "Gap": f"{self.gap:.4%}",
             "Method": self.method,
             "Guarantee": self._guarantee_in_words(),
@@ -81,7 +131,7 @@ class Result:
             **self._open_in_words(),
         }
         notes = (*getattr(self.instance, "notes", ()), *self.notes)
-        return "\n".join([*(f"{name:<14}{text}" for name, text in rows.items()), *notes])
+        return "\n".join([*(f"{name:<14} {text}" for name, text in rows.items()), *notes])
 
     def _guarantee_in_words(self) -> str:
         if self.guarantee is None:
@@ -90,11 +140,19 @@ class Result:
         return f"at most {rounded_up:g} times the optimum" + (", in expectation" if self.in_expectation else "")
 
     def _open_in_words(self) -> dict[str, str]:
-        return {"Open": f"{len(self.open):,} of {len(self.instance.facilities):,}: {some(self.open, 20)}"}
+        instance = self.instance
+        levels = zip(by_level(instance, self.open), by_level(instance, instance.facilities), strict=True)
+        return {
+            f"Open, level {t}" if is_multilevel(instance) else "Open": (
+                f"{len(opened):,} of {len(labels):,}: {some(opened, 20)}"
+            )
+            for t, (opened, labels) in enumerate(levels, 1)
+        }
 
     def __repr__(self) -> str:
-        return f"<Result: {self.status}, cost {_figure(self.cost)}, gap {self.gap:.4%}>"
+        return f"<Result: {self.status}, cost {figure(self.cost)}, gap {self.gap:.4%}>"
 
 
-def _figure(value: float) -> str:
+def figure(value: float) -> str:
+    """A cost as the summary shows it."""
     return f"{value:.3f}".rstrip("0").rstrip(".") if 100 <= abs(value) < 1e15 else f"{value + 0.0:.6g}"
