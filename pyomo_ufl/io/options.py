@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ufl.problem.checks import as_number
 from pyomo_ufl.problem.errors import InputError
 
 
@@ -42,6 +43,14 @@ class Options:
                 )
             self.notes.append("There are no opening costs.")
         return [0.0 if costs is None else costs for costs in in_file]
+
+    def rates(self, levels: int, unit: str) -> list[float]:
+        """What each hop costs for one ``unit`` and one of demand."""
+        rates = for_each_level(1 if self.rate is None else self.rate, levels, "--rate")
+        rates = [as_number(rate, "rate") for rate in rates]
+        factor = "" if self.rate is None else f" x rate {', '.join(f'{rate:g}' for rate in rates)}"
+        self.notes.append(f"A link costs demand x {unit}{factor}.")
+        return rates
 
     def limits(self, levels: int = 1) -> dict[str, Any]:
         """The limits on the number of open sites, as arguments for an instance."""

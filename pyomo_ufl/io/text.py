@@ -1,6 +1,7 @@
 """The one place where files become text, whatever their encoding and line ends."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -22,12 +23,26 @@ BINARY_KINDS = {
 CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x1a\x1c-\x1f]")
 SAMPLE = 4096
 
+FileName = str | os.PathLike[str]
+
+
+def as_path(name: FileName) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"A file goes by its name or path, not by a {type(name).__name__}.")
+    return Path(os.path.expanduser(name))
+
+
+def split_sheet(path: Path) -> tuple[Path, str | None]:
+    """``book.xlsx#Sites`` names a sheet, unless a file has that very name."""
+    book, _, sheet = str(path).rpartition("#")
+    return (Path(book), sheet) if os.path.isfile(book) and not os.path.exists(path) else (path, None)
+
 
 def read_bytes(path: Path) -> bytes:
     try:
         return path.read_bytes()
     except (OSError, ValueError) as error:
-        reason = "it is a folder" if path.is_dir() else getattr(error, "strerror", None) or error
+        reason = "it is a folder" if os.path.isdir(path) else getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {reason}.") from None
 
 
@@ -64,3 +79,8 @@ def _unmarked_utf16(raw: bytes) -> str | None:
     if max(even, odd) > len(raw[:SAMPLE]) / 4 > 10 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a name cannot steer a terminal. Line ends stay."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -1,5 +1,7 @@
 """OR-Library's p-median format: ``nodes edges p``, then ``i j length`` for each undirected edge."""
 
+from typing import Any
+
 import numpy as np
 
 from pyomo_ufl.io.benchmarks.stream import Stream
@@ -33,7 +35,7 @@ def read(text: str, name: str, options: Options) -> Instance:
     costs = from_edges(nodes, ends[last, 0], ends[last, 1], edges[last, 2], False, everyone, everyone)
     options.notes.append(f"{name}: OR-Library p-median format, with p = {medians}.")
     opening, labels = options.opening_cost, range(1, nodes + 1)
-    limits = {"max_open": medians} | options.limits()
+    limits: dict[str, Any] = {"max_open": medians} | options.limits()
     return Instance(
         0 if opening is None else opening, costs, facilities=labels, clients=labels, notes=options.notes, **limits
     )

@@ -1,0 +1,98 @@
+"""The sets and params of an AMPL data file, through Pyomo's reader but without the model that it was written for."""
+
+import re
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+from pyomo_ufl.io.tables.numerals import Stored
+from pyomo_ufl.problem.errors import InputError, some
+
+STATEMENT = re.compile(r"^\s*(?:param|set)[\s:][^;]{0,10000}?:=", re.MULTILINE)
+# Pyomo would turn the id 007 into 7, so such ids pass through it as words.
+LEADING_ZERO = re.compile(r"""("[^"\n]*"|'[^'\n]*'|#.*)|(?<![\w.+-])(?=0\d)""")
+WORD_PREFIX = "id__"
+
+
+class Param(NamedTuple):
+    indices: int
+    values: dict[tuple[str, ...], str]
+    default: str
+
+
+def load(text: str, name: str) -> tuple[dict[str, set[str]], dict[str, Param]]:
+    import pyomo.environ as pyo
+    from pyomo.dataportal.parse_datacmds import parse_data_commands
+
+    text = LEADING_ZERO.sub(lambda found: found[1] or WORD_PREFIX, text)
+    try:
+        commands = [command for scope in parse_data_commands(data=text).values() for command in scope]
+        if strangers := sorted({command[0] for command in commands} - {"set", "param"}):
+            raise ValueError(f"only set and param statements are read, not {some(strangers)}")
+        params = [command[1:] for command in commands if command[0] == "param"]
+        indices = {param: count for command in params for param, count in _indices(command).items()}
+        # Pyomo asks the model how many indices each param has, and nothing else.
+        model = SimpleNamespace(
+            **{param: pyo.Param(pyo.Set(dimen=count)) if count else pyo.Param() for param, count in indices.items()},
+            **{command[1]: pyo.Set(dimen=indices[command[3]]) for command in params if _declares_set(command)},
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "data.dat")).write_text(text, errors="backslashreplace")
+            data = pyo.DataPortal(model=model, filename=str(path)).data()
+    except Exception as error:  # Pyomo's reader raises whatever it meets
+        reason = " ".join(str(error).replace(WORD_PREFIX, "").split())[:300].rstrip(".")
+        raise InputError(f"{name} is not valid AMPL data: {reason}.") from None
+    defaults = {command[0]: _text(command[2]) for command in params if command[1] == "default"}
+    sets = {key: set(map(_text, members.get(None, ()))) for key, members in data.items() if key not in indices}
+    return sets, {
+        param: Param(count, {_key(k): _text(v) for k, v in data.get(param, {}).items()}, defaults.get(param, ""))
+        for param, count in indices.items()
+    }
+
+
+def _text(token: Any) -> str:
+    return Stored(repr(token)) if type(token) in (int, float) else str(token).removeprefix(WORD_PREFIX).strip()
+
+
+def _key(index: Any) -> tuple[str, ...]:
+    return tuple(str(_text(part)) for part in (index if isinstance(index, tuple) else (index,)))
+
+
+def _declares_set(command: list[Any]) -> bool:
+    """As in ``param: SITES: f := ...``."""
+    return command[0] == command[2] == ":"
+
+
+def _indices(command: list[Any]) -> dict[str, int]:
+    """How many indices the params of this statement have."""
+    split = command.index(":=") if ":=" in command else len(command)
+    head, body = command[:split], [token for token in command[split + 1 :] if token != ","]
+    names = head[:1] if head[0] != ":" else head[3:] if _declares_set(command) else head[1:]
+    if template := next((token for token in body if str(token).startswith("[")), None):
+        count = template.count(",") + 1
+    elif head[0] != ":" and ":" in [*head, *body]:
+        count = 2
+    else:
+        count = 0 if len(body) <= 1 else _indices_of_list(body, names)
+    return dict.fromkeys(names, count)
+
+
+def _indices_of_list(body: list[Any], names: list[str]) -> int:
+    """The fewest with which each row has keys of its own, and then numbers."""
+    repeats = []
+    for count in (1, 2, 3):
+        width = count + len(names)
+        rows = [body[start : start + width] for start in range(0, len(body), width)]
+        if not len(body) % width and all(_is_value(row[-1]) for row in rows):
+            first = {tuple(row[:count]): row for row in reversed(rows)}
+            if not (repeated := [row[:count] for row in rows if first[tuple(row[:count])] != row]):
+                return count
+            repeats.append((len(repeated) / len(rows), repeated[0]))
+    if repeats:
+        raise ValueError(f"param {names[0]} lists {min(repeats, key=lambda found: found[0])[1]} twice, differently")
+    return 1
+
+
+def _is_value(token: Any) -> bool:
+    return not isinstance(token, str) or token in ('"."', "Infinity") or token.startswith(WORD_PREFIX)

@@ -1,0 +1,69 @@
+"""CSV and its relatives, with whichever separator the file uses."""
+
+import contextlib
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+
+from pyomo_ufl.io.options import Options
+from pyomo_ufl.io.tables.table import Row, Table, from_rows
+from pyomo_ufl.problem.errors import InputError
+
+SEPARATORS = "\t;|,"  # on a tie the earlier wins, since a comma may be a decimal mark
+DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[^\w\n]*(?=\n)', re.IGNORECASE)
+SAMPLE_CHARACTERS, SAMPLE_ROWS = 1_000_000, 200
+
+
+def read(text: str, name: str, options: Options) -> Table:
+    if declared := DECLARED_SEPARATOR.match(text):
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _separator(text[:SAMPLE_CHARACTERS])
+    rows = _rows(text, name, separator)
+    if len(rows) > 2 and not text.endswith("\n") and len(rows[-1].cells) < _fewest_cells(rows[:-1]):
+        raise InputError(f"{name} is truncated: it ends in row {rows[-1].number}, column {len(rows[-1].cells)}.")
+    # Where commas part the cells, decimals have a point. Where semicolons do, they may well have a comma.
+    return from_rows(name, rows, options, {",": ".,", ";": ""}.get(separator, "."))
+
+
+def _fewest_cells(rows: list[Row]) -> int:
+    """Of the later rows, which are no titles. Trailing separators do not count."""
+    later = rows[len(rows) // 2 :]
+    return min(len(cells) for _, cells in later) if any(cells[-1] for _, cells in later) else 0
+
+
+def _separator(sample: str) -> str:
+    """The separator that splits most rows evenly. Failing that, spaces if they part numbers."""
+    scores = {separator: _even_rows(sample, separator) for separator in SEPARATORS}
+    best = max(scores, key=scores.__getitem__)
+    if scores[best] <= 1 and re.search(r"\d +-?\d", sample) and _even_rows(sample, " ") > 1:
+        return " "
+    # A title that holds a comma must not tip the balance.
+    return next(s for s in SEPARATORS if scores[s] >= max(2, 0.6 * scores[best]) or s == best) if scores[best] else ","
+
+
+def _even_rows(sample: str, separator: str) -> int:
+    reader = csv.reader(io.StringIO(sample), delimiter=separator, skipinitialspace=True)
+    widths: Counter[int] = Counter()
+    with contextlib.suppress(csv.Error):  # reading the file in earnest will say where
+        widths.update(len(cells) for cells in itertools.islice(reader, SAMPLE_ROWS) if len(cells) > 1)
+    return max(widths.values(), default=0)
+
+
+def _rows(text: str, name: str, separator: str) -> list[Row]:
+    if separator == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    elif '" ' in text:
+        text = re.sub(rf'(?m)" +(?={re.escape(separator)}|$)', '"', text)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    rows, number = [], 1
+    try:
+        for cells in reader:
+            if any(cells := [cell.strip() for cell in cells]):
+                rows.append(Row(number, cells))
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{name}, row {number}: a quote is not closed where it should be ({error}).") from None
+    return rows

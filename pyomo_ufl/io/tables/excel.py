@@ -1,0 +1,94 @@
+"""A sheet of an xlsx workbook."""
+
+import io
+import re
+import warnings
+from typing import Any
+
+from pyomo_ufl.io.options import Options
+from pyomo_ufl.io.tables.headers import key
+from pyomo_ufl.io.tables.numerals import Stored, is_number
+from pyomo_ufl.io.tables.table import Row, Table, from_rows
+from pyomo_ufl.problem.errors import InputError, UFLError, some, unknown
+from pyomo_ufl.problem.extras import require
+
+MAGIC = b"PK\x03\x04"
+
+
+def read(raw: bytes, name: str, sheet: str | None, options: Options) -> Table:
+    openpyxl = require("openpyxl", "excel", "Reading a workbook")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles and extensions, which we do not need
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=computed)
+                for computed in (True, False)
+            )
+            title = _only_table(values, name) if sheet is None else _named(values.sheetnames, sheet, name)
+            name = f"{name}#{title}"
+            rows = _rows(values[title])
+            _refuse_uncomputed(values[title], formulas[title], name)
+    except UFLError:
+        raise
+    except Exception as error:  # a damaged archive surfaces as almost anything
+        raise InputError(f"{name} is not an xlsx workbook, or is damaged: {error}.") from None
+    width = max((len(cells) for _, cells in rows), default=0)
+    return from_rows(name, [Row(number, cells + [""] * (width - len(cells))) for number, cells in rows], options)
+
+
+def _named(titles: list[str], sheet: str, name: str) -> str:
+    """A sheet goes by its title or, failing that, by its position from 1."""
+    by_position = {str(position): title for position, title in enumerate(titles, 1)}
+    if title := (by_position | {key(title): title for title in titles}).get(key(sheet)):
+        return sheet if sheet in titles else title
+    raise unknown(f"sheet of {name}:", sheet, titles)
+
+
+def _only_table(book: Any, name: str) -> str:
+    visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    titles = [sheet.title for sheet in visible if _is_table(_rows(sheet, most=100))]
+    if len(titles) > 1:
+        raise InputError(
+            f"{name} has tables on several sheets: {some(titles, 12)}. Choose one with --sheet {titles[0]!r}, "
+            f"or write {name}#{titles[0]} for the file's name."
+        )
+    return str(titles[0] if titles else book.active.title)
+
+
+def _is_table(rows: list[Row]) -> bool:
+    wide = [cells for _, cells in rows if sum(map(bool, cells)) > 1]
+    return any(is_number(cell) for cells in wide[1:] for cell in cells)
+
+
+def _rows(sheet: Any, most: int | None = None) -> list[Row]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    rows = (Row(number, list(map(_text, cells))) for number, cells in enumerate(sheet.iter_rows(max_row=most), 1))
+    return [row for row in rows if any(row.cells)]
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value).strip()
+    if value % 1 == 0 and abs(value) < 1e16:
+        padding = cell.number_format if re.fullmatch("0+", cell.number_format or "") else ""  # as postcodes have
+        return Stored(str(int(value)).zfill(len(padding)))
+    return Stored(repr(value))
+
+
+def _refuse_uncomputed(values: Any, formulas: Any, name: str) -> None:
+    """A formula that no spreadsheet has computed looks blank, and a blank cost would forbid a link."""
+    blanks = {
+        (cell.row, cell.column)
+        for cells in values.iter_rows()
+        for cell in cells
+        if cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
+    }
+    formulas.reset_dimensions()
+    for cells in formulas.iter_rows() if blanks else ():
+        for cell in cells:
+            if cell.data_type == "f" and (cell.row, cell.column) in blanks:
+                raise InputError(
+                    f"{name}, row {cell.row}, column {cell.column_letter}: the formula has no stored value. "
+                    "Open the workbook in a spreadsheet and save it."
+                )

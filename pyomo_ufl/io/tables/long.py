@@ -1,0 +1,141 @@
+"""Long tables of costs: a row for each pair of site and client."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_ufl.io.options import Options
+from pyomo_ufl.io.tables import nodes
+from pyomo_ufl.io.tables.columns import Columns
+from pyomo_ufl.io.tables.links import Links, join
+from pyomo_ufl.io.tables.nodes import Network, Nodes
+from pyomo_ufl.io.tables.table import refuse
+from pyomo_ufl.problem.arrays import Floats, Ints, Mask
+from pyomo_ufl.problem.errors import InputError
+
+
+def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, options: Options) -> Network:
+    ends = dict(zip(("site", "client"), _ends(main, sites, clients), strict=True))
+    names = {side: main.table.labels(column) for side, column in ends.items()}
+    for side, column in ends.items():
+        main.use(column, side)
+        refuse(np.array([not name for name in names[side]]), main.table.down(column), names[side], "needs a name")
+    if (cost := main.numbers("cost", needed=False)) is None:
+        raise main.missing("the cost", "cost")
+    listed = nodes.sites_by_level(sites, options.opening_cost is not None, set(names["site"])) if sites else []
+    level = _levels(main, ends["site"], names["site"], listed)
+    opening, demand = main.numbers("opening_cost", needed=False), main.numbers("demand", needed=False)
+    hops = []
+    for t in range(1, level.max() + 1):
+        rows = np.flatnonzero(level == t)
+        upper, site = _nodes(main, ends["site"], names["site"], rows, "opening_cost", opening)
+        lower, client = _nodes(main, ends["client"], names["client"], rows, "demand", demand if t == 1 else None)
+        hops.append(_without_repeats(main, Links(upper, lower, site, client, cost[rows]), rows, options))
+    if len(hops) > 1:
+        hops = [replace(hop, sites=_on_level(hop.sites, t)) for t, hop in enumerate(hops, 1)]
+        listed = [_on_level(of_level, t) for t, of_level in enumerate(listed, 1)]
+    served = nodes.read(clients, "client", known=set(hops[0].clients.labels)) if clients else None
+    column = main.candidates("cost")[0]
+    unit = main.unit(column)
+    return join(
+        hops, listed, served, main.table.title(column) + (f" in {unit}" if unit else " (no unit given)"), options
+    )
+
+
+def _on_level(sites: Nodes, level: int) -> Nodes:
+    return replace(sites, source=f"level {level} of {sites.source}")
+
+
+def _ends(main: Columns, sites: Sequence[Columns], clients: Columns | None) -> tuple[int, int]:
+    """The columns of the sites and of the clients: by header, or as the only one left, or by the names they hold."""
+    site, client = main.find("site"), main.find("client")
+    if site == client is not None or (site in main.chosen("client") and not main.chosen("site")):
+        site, client = (site, None) if main.chosen("site") else (None, client)
+    spare = [k for k in main.spare() if k not in (site, client) and main.table.header[k]]
+    spare = [k for k in spare if k in main.text_columns()] if len(spare) > 2 else spare
+    if site is None and len(found := [k for k in spare if _are_listed(main, k, sites)]) == 1:
+        spare.remove(site := found[0])
+    if client is None and len(found := [k for k in spare if clients and _are_listed(main, k, [clients])]) == 1:
+        spare.remove(client := found[0])
+    open_roles = [role for role, column in (("site", site), ("client", client)) if column is None]
+    what = " or ".join(f"the {role}" for role in open_roles)
+    if len(spare) < len(open_roles):
+        raise main.missing(what, *open_roles)
+    if open_roles and len(spare) > 1:
+        raise main.undecided(spare, what, *open_roles)
+    return spare[0] if site is None else site, spare[0] if client is None else client
+
+
+def _are_listed(main: Columns, column: int, tables: Sequence[Columns]) -> bool:
+    """Whether these tables list most of the column's names."""
+    names = set(main.table.labels(column))
+    return 2 * sum(max((table.overlap(k, names) for k in table.spare()), default=0) for table in tables) > len(names)
+
+
+def _levels(main: Columns, column: int, names: list[str], listed: list[Nodes]) -> Ints:
+    """The level of each row's site: from a level column, or else from the tables of sites."""
+    level = nodes.levels(main, lowest=1)
+    if level is None and len(listed) > 1:
+        on_level = np.array([_among(names, of_level.labels) for of_level in listed])
+        where, sources = main.table.down(column), " and ".join(dict.fromkeys(of_level.source for of_level in listed))
+        refuse(on_level.sum(axis=0) == 0, where, names, f"is absent from {sources}")
+        refuse(on_level.sum(axis=0) > 1, where, names, "is a site on several levels, so the costs need a level column")
+        for of_level, rows in zip(listed, on_level, strict=True):
+            refuse(~rows.any(keepdims=True), of_level.where, of_level.labels, f"is absent from {main.table.name}")
+        return on_level.argmax(axis=0) + 1
+    level = np.ones(len(names), np.int64) if level is None else level
+    if listed and len(listed) != level.max():
+        raise InputError(f"{main.table.name} has {level.max()} levels, but --sites gives {len(listed)}.")
+    return level
+
+
+def _among(names: list[str], labels: list[str]) -> Mask:
+    known = set(labels)
+    return np.array([name in known for name in names])
+
+
+def _nodes(
+    main: Columns, column: int, names: list[str], rows: Ints, role: str, values: Floats | None
+) -> tuple[Nodes, Ints]:
+    """The distinct names in these rows, and each row's position among them."""
+    position: dict[str, int] = {}
+    of_row = np.array([position.setdefault(names[row], len(position)) for row in rows.tolist()], np.int64)
+    first = rows[np.unique(of_row, return_index=True)[1]]
+    found = Nodes(main.table.name, list(position), lambda k: main.table.where(int(first[k]), column))
+    if values is None:
+        return found, of_row
+    # A node's value may stand in all its rows or in one of them.
+    given = ~np.isnan(values[rows])
+    stated = first.copy()
+    stated[of_row[given][::-1]] = rows[given][::-1]
+    value_column = main.candidates(role)[0]
+    blank = np.isin(np.arange(len(values)), stated[np.isnan(values[stated])])
+    refuse(blank, main.table.down(value_column), main.table.cells(value_column), "is blank, but needs a number")
+    _refuse_conflict(main, value_column, rows[given], stated[of_row[given]], values, role.replace("_", " "), names)
+    return replace(found, values=values[stated]), of_row
+
+
+def _without_repeats(main: Columns, hop: Links, rows: Ints, options: Options) -> Links:
+    _, first, pair = np.unique(hop.site * len(hop.clients.labels) + hop.client, return_index=True, return_inverse=True)
+    if len(first) == len(rows):
+        return hop
+    cost, pairs = np.full(rows.max() + 1, np.inf), [("", "")] * (rows.max() + 1)
+    cost[rows] = np.where(np.isnan(hop.cost), np.inf, hop.cost)
+    for row, i, j in zip(rows.tolist(), hop.site.tolist(), hop.client.tolist(), strict=True):
+        pairs[row] = hop.sites.labels[i], hop.clients.labels[j]
+    _refuse_conflict(main, main.candidates("cost")[0], rows, rows[first[pair]], cost, "cost", pairs)
+    options.notes.append(f"{main.table.name}: {len(rows) - len(first):,} rows repeat a pair and its cost.")
+    return replace(hop, site=hop.site[first], client=hop.client[first], cost=hop.cost[first])
+
+
+def _refuse_conflict(
+    main: Columns, column: int, rows: Ints, earlier: Ints, values: Floats, what: str, owners: Sequence[object]
+) -> None:
+    """Each row must have the value of its ``earlier`` one."""
+    if (differs := values[rows] != values[earlier]).any():
+        table, row, before = main.table, int(rows[differs.argmax()]), int(earlier[differs.argmax()])
+        raise InputError(
+            f"{table.where(row, column)}: the {what} of {owners[row]!r} is {table.rows[row][column]!r}, "
+            f"but {table.rows[before][column]!r} in {table.row_name(before)}."
+        )
