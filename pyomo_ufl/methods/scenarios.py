@@ -1,0 +1,97 @@
+"""``solve_many``: independent solves, side by side."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor, Future
+from contextlib import ExitStack
+from typing import Any
+
+from pyomo_ufl.methods.solve import solve
+from pyomo_ufl.methods.workers import Workers, core_count
+from pyomo_ufl.problem.checks import as_count, as_number
+from pyomo_ufl.problem.errors import InputError, SolverError, UFLError
+from pyomo_ufl.problem.result import Result
+
+
+def solve_many(instances: Iterable[Any], executor: Any = None, *, workers: int | None = None, **options: Any) -> Any:
+    """Solve each instance as ``solve(instance, **options)`` would.
+
+    Args:
+        instances: A sequence of instances, or a dict of them.
+        executor: Any ``concurrent.futures`` executor, or a Dask client. It is left running.
+        workers: Without an executor, how many local processes to start; by default one for each core.
+            With 1, or with a method or solver that is an object instead of a name, this process does the work.
+
+    Returns:
+        The results as a list in the same order, or as a dict with the same keys. A scenario that fails has its
+        ``UFLError`` in place of a result, and the others go on.
+    """
+    if isinstance(instances, Mapping):
+        return dict(zip(instances, solve_many(instances.values(), executor, workers=workers, **options), strict=True))
+    if not isinstance(instances, Iterable):
+        raise InputError(f"solve_many takes a list or a dict of instances, not a {type(instances).__name__}.")
+    instances, options = list(instances), {"progress": False} | options
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    with ExitStack() as cleanup:
+        if executor is None:
+            count = min(len(instances), core_count() if workers is None else _as_workers(workers))
+            if count <= 1 or not all(isinstance(options.get(name), str | None) for name in ("method", "solver")):
+                return _in_turn(instances, options)
+            executor = cleanup.enter_context(Workers(count))
+        elif workers is not None or not hasattr(executor, "submit"):
+            raise InputError(
+                "Give either workers, a number, or executor, a concurrent.futures executor or Dask client."
+            )
+        futures = [_submit(executor, instance, options) for instance in instances]
+        for future in futures:
+            cleanup.callback(future.cancel)  # after Ctrl-C, the scenarios that have not started never do
+        return [_collect(future, instance) for future, instance in zip(futures, instances, strict=True)]
+
+
+def _as_workers(workers: int) -> int:
+    as_number(workers, "workers", least=1)
+    return as_count(workers, "workers")
+
+
+def _in_turn(instances: list[Any], options: dict[str, Any]) -> list[Result | UFLError]:
+    outcomes: list[Result | UFLError] = []
+    for instance in instances:
+        try:
+            result = solve(instance, **options)
+        except Exception as error:
+            outcomes.append(_failure(error))
+            continue
+        if result.stopped == "interrupt":
+            raise KeyboardInterrupt
+        outcomes.append(result)
+    return outcomes
+
+
+def _solve_remotely(instance: Any, options: dict[str, Any]) -> Result:
+    """The caller has the instance already, so it does not travel back."""
+    return dataclasses.replace(solve(instance, **options), instance=None)
+
+
+def _submit(executor: Executor, instance: Any, options: dict[str, Any]) -> Future[Result]:
+    try:
+        return executor.submit(_solve_remotely, instance, options)
+    except Exception as error:
+        failed: Future[Result] = Future()
+        failed.set_exception(error)
+        return failed
+
+
+def _collect(future: Future[Result], instance: Any) -> Result | UFLError:
+    try:
+        return dataclasses.replace(future.result(), instance=instance)
+    except Exception as error:
+        return _failure(error)
+
+
+def _failure(error: Exception) -> UFLError:
+    if isinstance(error, UFLError):
+        return error
+    failure = SolverError(f"The scenario failed with {type(error).__name__}: {error}")
+    failure.__cause__ = error
+    return failure
