@@ -1,0 +1,5 @@
+import sys
+
+from pyomo_ufl.cli import main
+
+sys.exit(main())

@@ -1,0 +1,61 @@
+"""The pyomo-ufl command."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+
+from pyomo_ufl import __version__
+from pyomo_ufl.cli import check, solve, sweep
+from pyomo_ufl.cli.flags import Parser
+from pyomo_ufl.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, show
+from pyomo_ufl.problem.errors import UFLError
+
+COMMANDS = {"solve": solve, "sweep": sweep, "check": check}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit code."""
+    arguments = _parser().parse_args(argv)
+    try:
+        # Pyomo and the solvers print at will, and stdout is for the answer alone.
+        with redirect_stdout(sys.stderr), _logging_to_stderr(arguments.verbose):
+            text, code = COMMANDS[arguments.command].run(arguments)
+        show(text, sys.stdout)
+    except (UFLError, MemoryError) as error:
+        show(f"Error: {str(error) or 'The memory ran out.'}", sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        show("Interrupted.", sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # as after "| head"; Python would complain again on flushing at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    return code
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = Parser(prog="pyomo-ufl", description="Choose which sites to open, with a proof of how good the choice is.")
+    parser.add_argument("--version", action="version", version=f"pyomo-ufl {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in COMMANDS.items():
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.declare(command)
+        command.add_argument("-v", "--verbose", action="store_true", help="log the progress on stderr")
+    return parser
+
+
+@contextmanager
+def _logging_to_stderr(verbose: bool) -> Iterator[None]:
+    ours, pyomos = logging.getLogger("pyomo_ufl"), logging.getLogger("pyomo")
+    before, level = {logger: logger.handlers for logger in (ours, pyomos)}, ours.level
+    ours.handlers = pyomos.handlers = [logging.StreamHandler(sys.stderr)]
+    ours.setLevel(logging.INFO if verbose else logging.WARNING)
+    try:
+        yield
+    finally:
+        ours.setLevel(level)
+        for logger, handlers in before.items():
+            logger.handlers = handlers

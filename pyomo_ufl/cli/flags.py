@@ -1,0 +1,134 @@
+"""The flags that the commands share, and what they become."""
+
+import argparse
+import math
+import os
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from pyomo_ufl.cli.terminal import BAD_INPUT
+from pyomo_ufl.io import atomic
+from pyomo_ufl.io.reading import READERS, read
+from pyomo_ufl.io.tables.headers import ROLES, key
+from pyomo_ufl.io.text import as_path, split_sheet
+from pyomo_ufl.plotting import canvas
+from pyomo_ufl.problem.errors import InputError
+
+READING = ("min_open", "sites", "clients", "sheet", "rows", "metric", "decimal", "encoding", "format")
+SOLVING = ("method", "solver", "seed", "time_limit", "effort", "polish", "gap", "gamma", "delta", "clustering")
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"Error: {message}. See {self.prog} --help\n")
+
+
+def number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a plain number, such as 2500, 0.5 or 1e9")
+
+
+def _role_and_header(text: str) -> tuple[str, str]:
+    role, equals, header = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not ROLE=NAME, such as demand=Population")
+    return {key(known): known for known in ROLES}.get(key(role), role), header.strip()
+
+
+def declare_problem(parser: argparse.ArgumentParser) -> None:
+    """What a sweep varies, and the other commands take once."""
+    add = parser.add_argument_group("the problem").add_argument
+    add("--opening-cost", type=number, action="append", metavar="X", help="of every site; or once for each level")
+    add("--max-open", type=int, metavar="P", help="open at most P sites")
+
+
+def declare_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading").add_argument
+    add("--sites", action="append", metavar="FILE", help="a table of the sites; once for each level, lowest first")
+    add("--clients", metavar="FILE", help="a table of the clients")
+    add("--min-open", type=int, metavar="P", help="open at least P sites")
+    add(
+        "--column",
+        type=_role_and_header,
+        action="append",
+        default=[],
+        metavar="ROLE=NAME",
+        help=f"which column plays a role: {', '.join(ROLES)}; with no NAME, none does",
+    )
+    add("--sheet", metavar="NAME", help="the sheet of a workbook; any FILE may also be written BOOK.xlsx#NAME")
+    add("--rows", choices=("sites", "clients"), help="what the rows of a cost matrix are")
+    add("--metric", metavar="NAME", help="euclidean (the default) or manhattan, for x and y")
+    add("--rate", type=number, action="append", metavar="X", help="cost per unit of demand and distance, or each hop's")
+    add("--decimal", metavar="MARK", help='"." or ",", where a number like 1,234 leaves doubt')
+    add("--encoding", metavar="NAME", help="for text that is neither Unicode nor Windows-1252")
+    add("--format", choices=READERS, metavar="NAME", help=f"overrule recognition: {', '.join(READERS)}")
+
+
+def declare_solving(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("solving").add_argument
+    add(
+        "--method",
+        metavar="M",
+        help="auto (the default) or exact; one level: a1, jms, myz, byrka-aardal, li; several: zhang, ayz, acs",
+    )
+    add("--solver", metavar="S", help="a Pyomo solver for the relaxation and for exact, such as highs, glpk or cbc")
+    add("--seed", type=int, metavar="N", help="the same input and seed give the same answer (default 0)")
+    add("--time-limit", type=number, metavar="S", help="stop after S seconds with the best so far, as Ctrl-C does")
+    add("--effort", type=number, metavar="X", help="search X times as long while a gap remains (default 1)")
+    add("--polish", action="store_true", default=None, help="follow a named method with local search")
+    add("--gap", type=number, metavar="G", help="exact: stop at this relative gap, such as 0.01")
+    add("--gamma", type=number, metavar="X", help="a1: the scaling of the LP solution")
+    add("--clustering", metavar="HOW", help="a1: greedy or random")
+    add("--derandomize", action=argparse.BooleanOptionalAction, help="a1: round by conditional expectations")
+    add("--delta", type=number, metavar="X", help="myz: the scaling of the opening costs")
+
+
+def declare_output(parser: argparse.ArgumentParser, extensions: Collection[str], picture: str) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object instead of the summary")
+    add("--out", type=as_path, action="append", default=[], metavar="FILE", help=f"write {', '.join(extensions)}")
+    add("--plot", type=as_path, metavar="FILE", help=f"draw {picture}: {', '.join(canvas.EXTENSIONS)}")
+
+
+def read_instance(arguments: argparse.Namespace, opening_cost: list[float] | None, max_open: int | None) -> Any:
+    columns = defaultdict(list)
+    for role, header in arguments.column:
+        columns[role].append(header)
+    options = _given(arguments, READING)
+    options |= {"rate": _one_or_each(arguments.rate), "columns": columns}
+    return read(arguments.file, _one_or_each(opening_cost), max_open=max_open, **options)
+
+
+def solve_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return _given(arguments, (*SOLVING, "derandomize"))
+
+
+def check_outputs(arguments: argparse.Namespace, extensions: Collection[str]) -> None:
+    """Fail before the work rather than after it, and never write over the data."""
+    names = filter(None, [arguments.file, arguments.clients, *(arguments.sites or ())])
+    inputs = [path for name in names if os.path.exists(path := split_sheet(as_path(name))[0])]
+    targets: list[tuple[Path, Collection[str]]] = [(path, extensions) for path in arguments.out]
+    if arguments.plot:
+        canvas.library()
+        targets.append((arguments.plot, canvas.EXTENSIONS))
+    for path, allowed in targets:
+        if os.path.exists(path) and any(map(path.samefile, inputs)):
+            raise InputError(f"{path} is one of the input files. Write to another name.")
+        atomic.check_target(path, allowed)
+
+
+def _given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _one_or_each(values: list[float] | None) -> float | list[float] | None:
+    return values[0] if values and len(values) == 1 else values

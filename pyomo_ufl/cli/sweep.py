@@ -1,0 +1,152 @@
+"""Solve for a range of opening costs or numbers of sites, side by side."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pyomo_ufl.cli import flags
+from pyomo_ufl.cli.terminal import FAILED, OK, amounts, table
+from pyomo_ufl.io import atomic, saved, spreadsheet, writing
+from pyomo_ufl.methods.scenarios import solve_many
+from pyomo_ufl.plotting import plot_sweep
+from pyomo_ufl.problem.breakdown import by_level, is_multilevel, levels_of
+from pyomo_ufl.problem.errors import InputError, SolverError, UFLError
+from pyomo_ufl.problem.extras import require
+from pyomo_ufl.problem.result import Result
+
+EXTENSIONS = (".csv", ".json")
+PARAMETERS = {"opening_cost": "opening cost", "opening_factor": "factor on opening costs", "max_open": "most sites"}
+FIGURES = ("cost", "opening_cost", "connection_cost", "lower_bound")
+MOST_SCENARIOS = 10_000
+CONNECT_SECONDS = 10
+
+Outcomes = list[tuple[float, Result | UFLError]]
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="as for solve")
+    add = parser.add_argument_group(
+        "the scenarios",
+        "One of the first three has several VALUES: a list like 1e8,2e8,5e8 or a range FIRST:LAST[:STEP].",
+    ).add_argument
+    several: dict[str, Any] = {"type": _values, "action": "extend", "nargs": "+", "metavar": "VALUES"}
+    add("--opening-cost", **several, help="of every site")
+    add("--opening-factor", **several, help="multiplies each site's opening cost")
+    add("--max-open", **several, help="open at most so many sites")
+    add("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    flags.declare_reading(parser)
+    flags.declare_solving(parser)
+    flags.declare_output(parser, EXTENSIONS, "the cost curve")
+
+
+def run(arguments: argparse.Namespace) -> tuple[str, int]:
+    flags.check_outputs(arguments, EXTENSIONS)
+    given = {
+        name: [value for part in parts for value in part] for name in PARAMETERS if (parts := vars(arguments)[name])
+    }
+    swept = [name for name, values in given.items() if len(values) > 1 or len(given) == 1]
+    if len(swept) != 1:
+        raise InputError("Give several values to one of --opening-cost, --opening-factor and --max-open, such as 1:10")
+    name, fixed = swept[0], {name: values[0] for name, values in given.items()}
+    most = _count(max(given["max_open"])) if "max_open" in given else None
+    base = flags.read_instance(arguments, [fixed["opening_cost"]] if "opening_cost" in fixed else None, most)
+    outcomes = _solve(arguments, [(value, _variant(base, fixed | {name: value})) for value in given[name]])
+    solved = [(value, outcome) for value, outcome in outcomes if isinstance(outcome, Result)]
+    if not solved:
+        raise outcomes[0][1]  # type: ignore[misc]
+    document = {"format": saved.FORMAT, "version": saved.VERSION, "kind": "sweep", "parameter": name}
+    document["scenarios"] = records = [_record(*pair) for pair in outcomes]
+    for path in arguments.out:
+        if path.suffix.lower() == ".json":
+            writing.write_json(path, document)
+        else:
+            atomic.write(path, _csv(name, records))
+    if arguments.plot:
+        plot_sweep(PARAMETERS[name], [value for value, _ in solved], [result for _, result in solved], arguments.plot)
+    text = saved.dumps(document) if arguments.json else "\n".join([_table(name, records), *base.notes])
+    return text, OK if len(solved) == len(outcomes) else FAILED
+
+
+def _values(text: str) -> list[float]:
+    values: list[float] = []
+    for item in text.strip(",").split(","):
+        if item[:1] == "0" and item[1:2].isdigit():
+            raise argparse.ArgumentTypeError(f"commas part the values of {text!r}, so write them without thousands")
+        first, *rest = map(flags.number, item.split(":"))
+        last, step = (*rest, 1.0)[:2] if rest else (first, 1.0)
+        if len(rest) > 2 or step <= 0 or not 0 <= (steps := (last - first) / step) < MOST_SCENARIOS:
+            raise argparse.ArgumentTypeError(
+                f"{item!r} is no rising FIRST:LAST[:STEP] of up to {MOST_SCENARIOS:,} values"
+            )
+        values += [float(f"{first + k * step:.15g}") for k in range(int(steps + 1e-9) + 1)]
+    return [int(value) if value.is_integer() and abs(value) < 1e15 else value for value in values]
+
+
+def _count(value: float) -> int:
+    if value % 1:
+        raise InputError(f"--max-open takes whole numbers, not {value:g}.")
+    return int(value)
+
+
+def _variant(base: Any, values: dict[str, float]) -> Any:
+    """The instance of one scenario, or else why there is none."""
+    factor = values.get("opening_factor", 1)
+    opening = [factor * values.get("opening_cost", level.opening_costs) for level in levels_of(base)]
+    limit = {"max_open": values["max_open"]} if "max_open" in values else {}
+    try:
+        return base.replace(opening_costs=opening if is_multilevel(base) else opening[0], **limit)
+    except InputError as error:
+        return error
+
+
+def _solve(arguments: argparse.Namespace, scenarios: list[tuple[float, Any]]) -> Outcomes:
+    valid = {k: instance for k, (_, instance) in enumerate(scenarios) if not isinstance(instance, UFLError)}
+    with _executor(arguments.scheduler) as executor:
+        results = solve_many(valid, executor, workers=arguments.workers, **flags.solve_options(arguments))
+    return [(value, results.get(k, error)) for k, (value, error) in enumerate(scenarios)]
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    distributed = require("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SolverError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client
+
+
+def _record(value: float, outcome: Result | UFLError) -> dict[str, Any]:
+    if isinstance(outcome, UFLError):
+        return {"value": value, "status": "failed", "error": str(outcome)}
+    answer = saved.answer(outcome)
+    count = sum(map(len, by_level(outcome.instance, outcome.open)))
+    return {"value": value, "sites": count} | {key: answer[key] for key in ("status", *FIGURES, "gap", "open")}
+
+
+def _csv(name: str, records: list[dict[str, Any]]) -> bytes:
+    keys = ("value", "status", "sites", *FIGURES, "gap", "open", "error")
+    listed = [record | {"open": "; ".join(map(str, record.get("open", ())))} for record in records]
+    return spreadsheet.to_csv([f"swept_{name}", *keys[1:]], [[record.get(key) for key in keys] for record in listed])
+
+
+def _table(name: str, records: list[dict[str, Any]]) -> str:
+    solved = [record for record in records if "error" not in record]
+    figures = zip(*(amounts([record[key] or 0 for record in solved]) for key in ("sites", *FIGURES)), strict=True)
+    rows, failures = [], []
+    for record in records:
+        value = f"{record['value']:,.12g}"
+        if "error" in record:
+            rows.append([value, "failed", *[""] * 6])
+            failures.append(f"At {value}: {record['error']}")
+        else:
+            gap = "inf" if record["gap"] is None else f"{record['gap']:.4%}"
+            rows.append([value, record["status"], *next(figures), gap])
+    header = [PARAMETERS[name].capitalize(), "Status", "Sites", "Cost", "Opening", "Connection", "Lower bound", "Gap"]
+    return "\n".join([table(header, rows), *failures])
