@@ -13,17 +13,20 @@ from pyomo_ufl.problem.compiled import kernel
 from pyomo_ufl.problem.nearest import Arcs
 
 ROUND = 25  # steps between looks at the lists and at the progress
+STEP_BACK = 0.98
+LARGE = 1_000_000  # arcs
+PATIENCE = 4  # rounds
 
 
 class Ascent:
-    def __init__(self, problem: Problem, prices: Floats | None = None) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        if prices is None:
-            prices = _first_prices(problem)
-        self._lagrangian = PriceBound(problem)
-        floor = problem.floor()
+        floor, self._lagrangian = problem.floor(), PriceBound(problem)
+        # The first prices lie in a corner that no subgradient leads out of, so step back from it.
+        prices = floor + STEP_BACK * (_first_prices(problem) - floor)
+        self._lagrangian.arcs = problem.lists.arcs
         self._volume = Volume(self._lagrangian, prices, floor, self._ceiling(), price_scale(prices, floor))
-        self._bounds = [self.bound]
+        self._bounds, self._target = [self.bound], np.inf
 
     @property
     def prices(self) -> Floats:
@@ -37,21 +40,48 @@ class Ascent:
     def y(self) -> Floats:
         return self._volume.average
 
+    @property
+    def _is_large(self) -> bool:
+        return len(self._problem.lists.arcs.end) > LARGE
+
     def climb(self, target: float) -> None:
         """One round of steps towards ``target``, the cost of a solution."""
         problem, volume = self._problem, self._volume
+        if volume.bound < target < self._target < np.inf and volume.stride < 0.1:  # keep short steps as they were
+            volume.stride = min(volume.stride * (self._target - volume.bound) / (target - volume.bound), 0.1)
+        self._target = target
         for _ in range(ROUND):
             problem.lists.clock.check()
             if volume.bound < target:
                 volume.step(target)
-        problem.lists.grow(volume.prices >= volume.floor + 0.98 * (problem.horizon() - volume.floor))
+        # Growing copies all the lists, so a few cramped clients wait for others to join them.
+        cramped = _is_near_horizon(problem, volume.prices, 0.99)
+        if cramped.mean() > (0.01 if len(self._bounds) % PATIENCE and self._is_large else 0):
+            problem.lists.grow(_is_near_horizon(problem, volume.prices, 0.95))
         if self._lagrangian.arcs is not problem.lists.arcs:
             self._lagrangian.arcs, volume.ceiling = problem.lists.arcs, self._ceiling()
         volume.scale = price_scale(volume.prices, volume.floor)
         self._bounds.append(volume.bound)
 
-    def recent_gain(self, rounds: int) -> float:
-        return self.bound - self._bounds[-rounds - 1] if len(self._bounds) > rounds else np.inf
+    def resume(self) -> None:
+        """Take long steps again, as suits a target that may be the bound itself."""
+        self._volume.stride, self._volume.blend, self._target = 0.5, 0.1, np.inf
+
+    def has_stalled(self, target: float) -> bool:
+        """Whether the last few rounds gained next to nothing, both of the bound and of what is left of the gap."""
+        if len(self._bounds) <= PATIENCE:
+            return False
+        gain, earned = self.bound - self._bounds[-PATIENCE - 1], self.bound - self._volume.floor.sum()
+        gap, little = target - self.bound, 1e-4 * abs(earned)
+        if self._is_large and self.bound > self._bounds[0]:
+            return gain <= 2 * little
+        # Short steps may yet lead out of the corner where we began, or close the last of the gap.
+        shortest = 1e-5 if self.bound == self._bounds[0] or gap < little else 1e-2
+        return self._volume.stride < shortest and gain <= min(little, 0.05 * gap)
+
+    def promising(self) -> Mask:
+        """The facilities that recent prices have paid for, or that the best ones nearly do."""
+        return (self.y > 1e-3) | (self._lagrangian.reduced_costs(self.prices) <= 0.05 * self._problem.opening)
 
     def _ceiling(self) -> Floats:
         problem = self._problem
@@ -63,6 +93,10 @@ def price_scale(prices: Floats, floor: Floats) -> Floats:
     spread = np.maximum(prices - floor, 0)
     typical = spread.mean()
     return spread / typical + 0.1 if typical > 0 else np.ones_like(spread)
+
+
+def _is_near_horizon(problem: Problem, prices: Floats, share: float) -> Mask:
+    return prices >= problem.floor() + share * (problem.horizon() - problem.floor())
 
 
 def _above_alone(problem: Problem) -> Floats:
@@ -87,27 +121,38 @@ def _first_prices(problem: Problem) -> Floats:
         lists.clock.check()
         _raise_prices(lists.arcs, problem.demand, problem.horizon(), prices, slack, rising)
         if (rising & (prices >= problem.horizon())).any():
-            lists.grow(rising & (prices >= problem.floor() + 0.8 * (problem.horizon() - problem.floor())))
+            lists.grow(rising & _is_near_horizon(problem, prices, 0.8))
     return prices
 
 
 @kernel
 def _raise_prices(arcs: Arcs, demand: Floats, horizon: Floats, prices: Floats, slack: Floats, rising: Mask) -> None:
-    """One pass of Erlenkotter's dual ascent, with strides that grow along the list."""
+    """One pass of a dual ascent in which clients share a facility's slack, so that none takes it all.
+
+    Each client aims a little further along its list, and stops for good when it gets only a small part of the way.
+    """
+    aim, wanted = prices.copy(), np.zeros(len(slack))
     for j in range(len(prices)):
-        if not rising[j]:
-            continue
-        first, stop = arcs.start[j], arcs.start[j + 1]
-        beyond = first
-        while beyond < stop and demand[j] * arcs.cost[beyond] <= prices[j]:
-            beyond += 1
-        beyond = min(beyond + (beyond - first) // 4, stop)
-        price = demand[j] * arcs.cost[beyond] if beyond < stop else horizon[j]
-        for arc in range(first, beyond):
-            affordable = max(prices[j], demand[j] * arcs.cost[arc]) + slack[arcs.end[arc]]
-            if affordable <= price:
-                price, rising[j] = affordable, False
-        for arc in range(first, beyond):
-            paid = max(price - max(prices[j], demand[j] * arcs.cost[arc]), 0.0)
-            slack[arcs.end[arc]] = max(slack[arcs.end[arc]] - paid, 0.0)
-        prices[j] = price
+        if rising[j]:
+            first, stop = arcs.start[j], arcs.start[j + 1]
+            beyond, aim[j] = first, horizon[j]
+            while beyond < stop and demand[j] * arcs.cost[beyond] <= prices[j]:
+                beyond += 1
+            beyond = min(beyond + (beyond - first) // 4, stop)
+            if beyond < stop:
+                aim[j] = demand[j] * arcs.cost[beyond]
+            for arc in range(first, beyond):
+                aim[j] = min(aim[j], max(prices[j], demand[j] * arcs.cost[arc]) + slack[arcs.end[arc]])
+            for arc in range(first, beyond):
+                wanted[arcs.end[arc]] += max(aim[j] - max(prices[j], demand[j] * arcs.cost[arc]), 0.0)
+    granted = slack / np.maximum(wanted, 1e-300)
+    for j in range(len(prices)):
+        if rising[j]:
+            share, stop = 1.0, arcs.start[j]
+            while stop < arcs.start[j + 1] and demand[j] * arcs.cost[stop] < aim[j]:
+                share, stop = min(share, granted[arcs.end[stop]]), stop + 1
+            price = aim[j] if share == 1 else prices[j] + share * (aim[j] - prices[j])
+            for arc in range(arcs.start[j], stop):
+                paid = max(price - max(prices[j], demand[j] * arcs.cost[arc]), 0.0)
+                slack[arcs.end[arc]] = max(slack[arcs.end[arc]] - paid, 0.0)
+            rising[j], prices[j] = share > 0.3 and price > prices[j], price

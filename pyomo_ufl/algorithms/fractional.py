@@ -87,16 +87,18 @@ def from_openings(problem: Problem, y: Floats) -> tuple[Fractional, Floats]:
 def made_feasible(problem: Problem, y: Floats, prices: Floats) -> Fractional:
     """The ascent's rough openings, raised where a client finds less than one unit within its list."""
     y = np.where(problem.forced, 1.0, np.where(y < 0.01, 0.0, y))
-    _top_up(problem.lists.arcs, problem.demand, prices, y)
-    return Fractional(y, problem.lists.arcs.within(np.full(len(prices), np.inf), y > 0))
+    radius = np.empty(len(prices))
+    _top_up(problem.lists.arcs, problem.demand, prices, y, radius)
+    return Fractional(y, problem.lists.arcs.within(radius, y > 0))
 
 
 @kernel
-def _top_up(arcs: Arcs, demand: Floats, prices: Floats, y: Floats) -> None:
+def _top_up(arcs: Arcs, demand: Floats, prices: Floats, y: Floats, radius: Floats) -> None:
+    """Also notes in ``radius`` where each client is full."""
     for j in range(len(prices)):
         missing, favourite = 1.0, arcs.end[arcs.start[j]]
         for arc in range(arcs.start[j], arcs.start[j + 1]):
-            i = arcs.end[arc]
+            i, radius[j] = arcs.end[arc], arcs.cost[arc]
             missing -= y[i]
             if missing <= 0:
                 break

@@ -42,12 +42,13 @@ class Problem:
         """The highest prices for which the lists hold every link that matters."""
         return self.lists.weighted_horizon(self.demand)
 
-    def alone(self) -> tuple[Ints, Floats]:
+    def alone(self, among: Mask | None = None) -> tuple[Ints, Floats]:
         """The facility that each client would open if it had to pay for one itself, and what it would pay in all.
 
         Unless the number of facilities is capped, no client of an optimal solution pays more for its link.
         """
-        return _alone(self.lists.arcs, self.demand, np.maximum(self.payable, 0))
+        opening = np.maximum(self.payable, 0)
+        return _alone(self.lists.arcs, self.demand, opening if among is None else np.where(among, opening, np.inf))
 
 
 @kernel

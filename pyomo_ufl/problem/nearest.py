@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_ufl.problem import limits
 from pyomo_ufl.problem.arrays import Floats, Ints, Mask
 from pyomo_ufl.problem.clock import Clock
-from pyomo_ufl.problem.compiled import in_parallel, kernel
+from pyomo_ufl.problem.compiled import in_parallel, kernel, unsigned
 from pyomo_ufl.problem.costs.base import Costs, chunks
 
 SORT_IN_FULL = 500_000
@@ -30,12 +30,24 @@ class Arcs(NamedTuple):
         return self.end[span], self.cost[span]
 
     def within(self, radius: Floats, ends: Mask, weight: Floats | None = None) -> "Arcs":
-        """The arcs to ``ends`` whose cost, times their row's weight, is at most their row's radius."""
-        return Arcs(*_within(self, radius, ends, np.ones(len(radius)) if weight is None else weight))
+        """The arcs to ``ends`` whose cost, times their row's weight, is at most their row's radius.
+
+        The rows must be nearest first. The result has the weighted costs.
+        """
+        start, weight = np.zeros(len(self.start), np.int64), np.ones(len(radius)) if weight is None else weight
+        _within(self, radius, ends, weight, *_blank(start))
+        _within(self, radius, ends, weight, *(kept := _blank(start)))
+        return kept
 
     def reversed(self, size: int) -> "Arcs":
         """The same arcs, with a row for each of the ``size`` ends."""
-        return Arcs(*_reversed(self, size))
+        result = _blank(np.append(0, np.bincount(self.end, minlength=size).cumsum()))
+        _reverse(self, result.start[:-1].copy(), result.end, result.cost)
+        return result
+
+
+def _blank(start: Ints) -> Arcs:
+    return Arcs(start, np.empty(start[-1], np.int32), np.empty(start[-1]))
 
 
 class NearestLists:
@@ -48,7 +60,7 @@ class NearestLists:
     def __init__(self, costs: Costs, clock: Clock | None = None) -> None:
         m, n = self.shape = costs.shape
         self.costs, self.clock = costs, clock or Clock()
-        self.arcs = Arcs(np.zeros(n + 1, np.int64), np.empty(0, np.int32), np.empty(0))
+        self.arcs = _blank(np.zeros(n + 1, np.int64))
         self.horizon = np.full(n, -np.inf)
         first = m if m * n <= SORT_IN_FULL else min(m, FIRST_LENGTH, max(1, limits.LISTED_ARCS // (2 * n)))
         self._list(np.arange(n), np.full(n, first))
@@ -102,50 +114,41 @@ class NearestLists:
             for part in chunks(clients[counts == count], self.costs.search_width(min(count + 1, m)))
         ]
         found = in_parallel(search, tasks)
-        start = np.concatenate([[0], np.cumsum(lengths)])
-        arcs = Arcs(start, np.empty(start[-1], np.int32), np.empty(start[-1]))
+        arcs = _blank(np.append(0, lengths.cumsum()))
         _copy_rows(self.arcs, np.arange(n), arcs)
         while found:
             part, facility, cost = found.pop()
-            _copy_rows(Arcs(np.concatenate([[0], np.cumsum(lengths[part])]), facility, cost), part, arcs)
+            _copy_rows(Arcs(np.append(0, lengths[part].cumsum()), facility, cost), part, arcs)
         self.arcs, self.horizon = arcs, horizon
 
 
 @kernel
 def _copy_rows(source: Arcs, rows: Ints, target: Arcs) -> None:
-    for k, row in enumerate(rows):
-        shift = target.start[row] - source.start[k]
-        for arc in range(source.start[k], source.start[k + 1]):
-            target.end[arc + shift], target.cost[arc + shift] = source.end[arc], source.cost[arc]
+    for k in range(len(rows)):
+        slot = unsigned(target.start[rows[k]])
+        for arc in range(unsigned(source.start[k]), unsigned(source.start[k + 1])):
+            target.end[slot], target.cost[slot] = source.end[arc], source.cost[arc]
+            slot += unsigned(1)
 
 
 @kernel
-def _within(arcs: Arcs, radius: Floats, ends: Mask, weight: Floats) -> tuple[Ints, Ints, Floats]:
-    start = np.zeros(len(arcs.start), np.int64)
+def _within(arcs: Arcs, radius: Floats, ends: Mask, weight: Floats, start: Ints, end: Ints, cost: Floats) -> None:
+    """Fills ``start``, and ``end`` and ``cost`` unless they are empty."""
+    kept = 0
     for row in range(len(radius)):
-        start[row + 1] = start[row]
-        for arc in range(arcs.start[row], arcs.start[row + 1]):
-            start[row + 1] += ends[arcs.end[arc]] & (weight[row] * arcs.cost[arc] <= radius[row])
-    end, cost, kept = np.empty(start[-1], np.int32), np.empty(start[-1]), 0
-    for row in range(len(radius)):
-        for arc in range(arcs.start[row], arcs.start[row + 1]):
-            if ends[arcs.end[arc]] and weight[row] * arcs.cost[arc] <= radius[row]:
+        for arc in range(unsigned(arcs.start[row]), unsigned(arcs.start[row + 1])):
+            if weight[row] * arcs.cost[arc] > radius[row]:
+                break
+            if kept < len(end):
                 end[kept], cost[kept] = arcs.end[arc], weight[row] * arcs.cost[arc]
-                kept += 1
-    return start, end, cost
+            kept += ends[unsigned(arcs.end[arc])]
+        start[row + 1] = kept
 
 
 @kernel
-def _reversed(arcs: Arcs, size: int) -> tuple[Ints, Ints, Floats]:
-    start = np.zeros(size + 2, np.int64)
-    for other in arcs.end:
-        start[other + 2] += 1
-    for other in range(size):
-        start[other + 2] += start[other + 1]
-    end, cost = np.empty(len(arcs.end), np.int32), np.empty(len(arcs.end))
+def _reverse(arcs: Arcs, slot: Ints, end: Ints, cost: Floats) -> None:
     for row in range(len(arcs.start) - 1):
-        for arc in range(arcs.start[row], arcs.start[row + 1]):
-            slot = start[arcs.end[arc] + 1]
-            end[slot], cost[slot] = row, arcs.cost[arc]
-            start[arcs.end[arc] + 1] += 1
-    return start[:-1], end, cost
+        for arc in range(unsigned(arcs.start[row]), unsigned(arcs.start[row + 1])):
+            other = unsigned(arcs.end[arc])
+            end[slot[other]], cost[slot[other]] = row, arcs.cost[arc]
+            slot[other] += 1

@@ -1,22 +1,30 @@
 """The default method: relax, round, improve and certify."""
 
 from pyomo_ufl.algorithms import factors
+from pyomo_ufl.methods.one_level import sampling
 from pyomo_ufl.methods.one_level.named import li
 from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.methods.run import Answer
+from pyomo_ufl.problem.errors import TooLargeError
 
 
 def auto(run: OneLevelRun) -> Answer:
-    improve(run)
+    """On metric costs the factor is Li's 1.488: the bound nearly always proves it, and otherwise ``li`` earns it."""
+    _improve(run)
     factor = factors.li().factor
     if run.cost > factor * run.bound and not run.obstacle():
-        run.polished(li(run, run.lp[0]).is_open)
+        try:
+            run.offer(run.polished(li(run, run.lp[0]).is_open))
+        except TooLargeError:
+            return Answer(run.feasible_solution(), None, why_not="the LP is too large to solve")
     return Answer(run.without_idle(run.feasible_solution()), factor)
 
 
-def improve(run: OneLevelRun) -> None:
-    """Everything but the guarantee."""
+def _improve(run: OneLevelRun) -> None:
+    facilities = run.instance.shape[0]
     if run.given is not None or run.settings.named_solver:
-        run.search.round(run.fractional, run.search.everywhere)
-    run.search.ascend()
-    run.search.intensify()
+        run.search.round(run.fractional)
+    elif (affordable := sampling.affordable_facilities(run)) < facilities:
+        sampling.improve_on_samples(run, affordable)
+        return
+    run.search.intensify(run.settings.effort)

@@ -15,10 +15,10 @@ from pyomo_ufl.problem.result import OPTIMAL_GAP
 def exact(run: OneLevelRun, *, gap: float = 0.0) -> Answer:
     gap = max(as_number(gap, "gap"), 0.9 * OPTIMAL_GAP)
     if run.given is not None:
-        run.search.round(run.fractional, run.search.everywhere)
+        run.search.round(run.fractional)
     run.search.ascend()
     if run.gap > gap:
-        run.search.intensify()
+        run.search.intensify(run.settings.effort)
         run.feasible_solution()
     if run.gap > gap:
         _close_gap(run, gap)

@@ -1,56 +1,152 @@
-"""Ascent, rounding and local search in turns: solutions give the ascent its target, and its prices guide them."""
+"""Ascent, rounding and local search in turns: solutions give the ascent its target, and its y guides them."""
+
+import math
+from functools import partial
 
 import numpy as np
 
 from pyomo_ufl.algorithms.ascent import Ascent
 from pyomo_ufl.algorithms.clustering import greedy_clusters
+from pyomo_ufl.algorithms.factors import GAMMA_0
+from pyomo_ufl.algorithms.fixing import fixing
 from pyomo_ufl.algorithms.fractional import Fractional, made_feasible
 from pyomo_ufl.algorithms.local_search import Found, Neighbourhood
 from pyomo_ufl.algorithms.problem import Problem
-from pyomo_ufl.algorithms.rounding import lottery
+from pyomo_ufl.algorithms.rounding import Lottery, lottery
 from pyomo_ufl.algorithms.sparsening import sparsen
 from pyomo_ufl.methods.run import Run
 from pyomo_ufl.problem.arrays import Mask
+from pyomo_ufl.problem.compiled import in_parallel
+
+MOST_CLIMBS = 80
+WORKERS = 2  # not the number of threads, which must not change the result
+WORK = 250_000_000  # arcs that each worker may read: about a second
+WORK_PER_ARC = 250  # more on large instances: about as much as the ascent takes
+AGREEMENTS = 6  # independent searches that must end at the best cost before we believe it
+NARROW_GAP = 3e-3  # below it, one round of agreement will do
+CLOSABLE_GAP = 1e-4
+HEAT = 2.0  # the first temperature, in gaps for each open facility
 
 
 class Search:
+    """``problem`` is the run's own, in arrays."""
+
     def __init__(self, run: Run, problem: Problem) -> None:
         self._run, self._problem = run, problem
         self._ascent: Ascent | None = None
-        self._target = np.inf
+        self._penalised = math.inf
 
-    @property
-    def everywhere(self) -> Neighbourhood:
-        return Neighbourhood(self._problem, np.ones(len(self._problem.opening), bool))
+    def ascend(self, climbs: int = MOST_CLIMBS) -> Ascent:
+        """Raise the bound until it meets a solution or stalls. Only the first call does any work."""
+        if not self._ascent:
+            self._ascent = Ascent(self._problem)
+            self._run.prove(self._ascent.bound, self._ascent.prices)
+            self.round(self._fractional())
+            self._climb(self._ascent, climbs)
+        return self._ascent
+
+    def _climb(self, ascent: Ascent, climbs: int) -> None:
+        """Rounds y after 1, 2, 4, ... climbs, and at the end."""
+        run = self._run
+        for climb in range(1, climbs + 1):
+            if run.is_proven:
+                return
+            ascent.climb(self._target)
+            run.prove(ascent.bound, ascent.prices)
+            if not run.is_proven and (climb.bit_count() == 1 or climb == climbs or ascent.has_stalled(self._target)):
+                self.round(self._fractional(), among=ascent.promising())
+                if ascent.has_stalled(self._target):
+                    return
+
+    def round(self, fractional: Fractional, among: Mask | None = None) -> None:
+        """One draw of A1, improved by local search."""
+        start = self._lottery(fractional, 1.0).draw(self._run.settings.rng)
+        self._keep(self._neighbourhood(None if among is None else among | start).search(start))
 
     def descend(self, start: Mask) -> Mask:
-        return self.everywhere.search(start).is_open
+        return self._neighbourhood(None).search(start).is_open
 
-    def round(self, fractional: Fractional, neighbourhood: Neighbourhood) -> None:
-        sparsened = sparsen(fractional, 1.0)
-        self._keep(neighbourhood.search(lottery(sparsened, greedy_clusters(sparsened)).draw(self._run.settings.rng)))
+    def intensify(self, effort: float) -> None:
+        """Spend work on the gap that the ascent left. A better solution is a better target for the ascent in turn."""
+        ascent = self.ascend()
+        while effort and not self._run.is_proven:
+            to_beat = self._target
+            self._search(ascent, effort)
+            if _is_same(self._target, to_beat) or self._gap() > CLOSABLE_GAP:
+                return
+            ascent.resume()
+            self._climb(ascent, MOST_CLIMBS)
 
-    def _keep(self, found: Found) -> None:
-        self._target = min(self._target, found.cost)
-        if found.cost < self._run.cost:
-            self._target = min(
-                self._target,
-                self._run.offer(self._run.completed(found.is_open) if not self._problem.is_limited else found.is_open),
-            )
-
-    def ascend(self) -> Ascent:
-        if self._ascent:
-            return self._ascent
+    def _search(self, ascent: Ascent, effort: float) -> None:
+        """Kick the best solution; then search afresh for ever longer, until the searches agree or the work runs out."""
         run, problem = self._run, self._problem
-        self._ascent = ascent = Ascent(problem)
-        for turn in range(60):
-            run.prove(ascent.bound, ascent.prices)
-            if run.is_proven:
-                break
-            if turn & (turn - 1) == 0:
-                self.round(made_feasible(problem, ascent.y, ascent.prices), self.everywhere)
-            ascent.climb(self._target)
-        return ascent
+        fixed = fixing(problem, ascent.prices, self._target)
+        neighbourhood, fractional = self._neighbourhood(fixed.may_open), self._fractional()
+        lotteries = [self._lottery(fractional, gamma) for gamma in (1.0, GAMMA_0)]
+        kicks, agreements = int((fixed.may_open & ~fixed.must_open).sum()) + 1, 0
+        work = int(effort * max(WORK, WORK_PER_ARC * len(problem.lists.arcs.end) * min(1, self._gap() / NARROW_GAP)))
+        if run.best is not None:
+            found = neighbourhood.search(run.best, kicks=2 * kicks, work=work, temperature=self._heat(run.best) / 4)
+            work -= found.work
+            self._keep(found)
+        while work > 0 and not run.is_proven:
+            if agreements >= effort * (AGREEMENTS if self._gap() > NARROW_GAP else WORKERS):
+                return
+            problem.lists.clock.check()
+            kicks, to_beat = 2 * kicks, self._target
+            attempt = partial(self._attempt, neighbourhood, lotteries, kicks, work)
+            results = in_parallel(attempt, run.settings.rng.spawn(WORKERS))
+            costs = [self._keep(found) for found in results]
+            agreements *= _is_same(self._target, to_beat)
+            agreements += sum(_is_same(self._target, cost) for cost in costs)
+            work -= max(found.work for found in results)
 
-    def intensify(self) -> None:
-        pass
+    def _attempt(
+        self, neighbourhood: Neighbourhood, lotteries: list[Lottery], kicks: int, work: int, rng: np.random.Generator
+    ) -> Found:
+        """Anneal the best of many roundings. They find the deep, narrow optima that no walk between optima reaches."""
+        best = neighbourhood.search(lotteries[0].draw(rng))
+        spent = best.work
+        for draw in range(kicks // (8 if self._gap() > NARROW_GAP else 64)):
+            if spent > work // 4 or self._problem.lists.clock.remaining <= 0:
+                break
+            found = neighbourhood.search(lotteries[draw % len(lotteries)].draw(rng))
+            best, spent = min(best, found, key=lambda solution: solution.cost), spent + found.work
+        seed = int(rng.integers(2**63))
+        found = neighbourhood.search(best.is_open, seed, kicks, work - spent, self._heat(best.is_open))
+        return found._replace(work=spent + found.work)
+
+    def _gap(self) -> float:
+        """Against the part of the cost that is at stake, so that no constant hides it."""
+        stake = self._target - self._problem.floor().sum()
+        return (self._target - self._run.bound) / abs(stake) if stake else 0.0
+
+    def _heat(self, is_open: Mask) -> float:
+        return HEAT * (self._target - self._run.bound) / max(1, int(is_open.sum()))
+
+    def _fractional(self) -> Fractional:
+        ascent = self.ascend()
+        return made_feasible(self._problem, ascent.y, ascent.prices)
+
+    def _lottery(self, fractional: Fractional, gamma: float) -> Lottery:
+        sparsened = sparsen(fractional, gamma)
+        return lottery(sparsened, greedy_clusters(sparsened))
+
+    def _neighbourhood(self, candidates: Mask | None) -> Neighbourhood:
+        return Neighbourhood(self._problem, np.ones_like(self._problem.forced) if candidates is None else candidates)
+
+    def _keep(self, found: Found) -> float:
+        """Returns the true cost. Until some solution is feasible, the search's penalties stand in for it."""
+        cost = self._run.offer(found.is_open)
+        if cost == math.inf and not self._problem.is_capped:
+            cost = self._run.offer(self._run.completed(found.is_open))
+        self._penalised = min(self._penalised, found.cost)
+        return cost if cost < math.inf else found.cost
+
+    @property
+    def _target(self) -> float:
+        return self._run.cost if self._run.best is not None else self._penalised
+
+
+def _is_same(cost: float, other: float) -> bool:
+    return math.isclose(cost, other, rel_tol=1e-10)

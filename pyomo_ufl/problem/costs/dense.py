@@ -17,7 +17,7 @@ class DenseCosts(Costs):
         return self._by_client[clients]
 
     def restrict(self, facilities: Ints, clients: Ints) -> "DenseCosts":
-        return DenseCosts(self._by_client[np.ix_(clients, facilities)].T)
+        return DenseCosts(self._by_client.take(facilities, axis=1).take(clients, axis=0).T)
 
     def reach_classes(self) -> Ints:
         reached_by_all = np.isfinite(self._by_client).all(axis=1)

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from pyomo_ufl.problem.arrays import Floats, Ints
+from pyomo_ufl.problem.clock import Clock
 from pyomo_ufl.problem.costs.base import Costs
 
 EARTH_RADIUS_KM = 6371.0088
 TSPLIB_EARTH_RADIUS_KM = 6378.388
+GROUP = 256
 
 
 def _unchanged(values: Floats) -> Floats:
@@ -94,6 +96,29 @@ class PointCosts(Costs):
             return super().nearest(clients, count)
         distance, facility = self._tree.query(self._clients[clients], count, p=GEOMETRIES[self.geometry].norm)
         return facility.reshape(-1, count), self._priced(distance.reshape(-1, count))
+
+    def offers(self, prices: Floats, demand: Floats, clock: Clock) -> Floats:
+        """Takes the clients in compact groups, each with only the facilities that its prices can reach."""
+        from scipy.spatial import KDTree
+
+        from pyomo_ufl.problem.compiled import in_parallel
+
+        norm = GEOMETRIES[self.geometry].norm
+
+        def offers_of(clients: Ints) -> Floats:
+            total = np.zeros(self.shape[0])
+            for group in np.array_split(clients, len(clients) // GROUP + 1):
+                centre = self._clients[group].mean(axis=0)
+                spread = np.linalg.norm(self._clients[group] - centre, norm, axis=1).max() * (1 + 1e-9)
+                least = np.linalg.norm(self._facilities - centre, norm, axis=1) * (1 - 1e-9) - spread
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    radius = np.where(prices[group] > 0, prices[group] / demand[group], 0).max()
+                if len(near := np.flatnonzero(self._priced(np.maximum(least, 0)) < radius)):
+                    total[near] += Costs.offers(self.restrict(near, group), prices[group], demand[group], clock)
+            return total
+
+        neighbourly = KDTree(self._clients).indices
+        return np.sum(in_parallel(offers_of, np.array_split(neighbourly, min(8, len(neighbourly)))), axis=0)
 
     def search_width(self, count: int) -> int:
         return 4 * count if self._tree_pays(count) else self.shape[0]

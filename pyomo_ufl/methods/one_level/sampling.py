@@ -1,0 +1,116 @@
+"""Large instances: solve on growing samples of the facilities, for an early solution and a forecast of the memory.
+
+With few facilities open, each client passes thousands of closed ones, and the lists would not fit. Then the largest
+sample that does fit gives the solution, and its prices are checked against every facility in bounded memory.
+"""
+
+import numpy as np
+
+from pyomo_ufl.algorithms.certificate import bound_from_offers
+from pyomo_ufl.methods.one_level.run import OneLevelRun
+from pyomo_ufl.problem import limits
+from pyomo_ufl.problem.arrays import Floats, Mask
+
+FIRST_ARCS = 1_000_000
+GROWTH = 8
+QUICK_CLIMBS = 2
+SHARES = (0.25, 0.3, 0.5, 1.0)  # of the affordable facilities, in successive samples
+GOOD_GAP = 2e-3
+
+
+class Sample(OneLevelRun):
+    """A run on some of the facilities, whose solutions go to the whole run."""
+
+    def __init__(self, whole: OneLevelRun, chosen: Mask) -> None:
+        self._outer, self.chosen = whole, chosen | whole.forced
+        storage = whole.instance._storage
+        if (stranded := np.isinf(whole.instance._serve(self.chosen)[1])).any():
+            self.chosen[storage.closest()[0][stranded]] = True
+        super().__init__(whole.instance._restrict(self.chosen, np.ones(storage.shape[1], bool)), whole.settings)
+
+    def lifted(self, mask: Mask) -> Mask:
+        whole = np.zeros_like(self.chosen)
+        whole[self.chosen] = mask
+        return whole
+
+    def _report(self) -> None:
+        if self.best is not None and self.cost < self._outer.cost:
+            self._outer.offer(self.lifted(self.best))
+
+    def arcs_per_facility(self) -> float:
+        """How many clients each facility has within their prices."""
+        assert self.prices is not None
+        arcs = self.lists.arcs.within(self.prices, np.ones(self.instance.shape[0], bool), self.instance.demand)
+        return max(1.0, len(arcs.end) / self.instance.shape[0])
+
+
+def affordable_facilities(run: OneLevelRun) -> int:
+    """How many facilities the lists can hold, which is usually all."""
+    facilities, clients = run.instance.shape
+    if run.instance._storage.most_links() <= limits.WORKING_ARCS:
+        return facilities
+    size = max(FIRST_ARCS // clients, GROWTH, 2 * run.fewest)
+    while size < facilities:
+        sample = Sample(run, _topped_up(run, _best(run), size))
+        sample.search.ascend(QUICK_CLIMBS)
+        affordable = int(limits.WORKING_ARCS / sample.arcs_per_facility())
+        if affordable >= facilities or affordable < 2 * size:
+            return min(max(affordable, size), facilities)
+        size = min(GROWTH * size, affordable)
+    return facilities
+
+
+def improve_on_samples(run: OneLevelRun, affordable: int) -> None:
+    """After each solve, the facilities that the prices overpay take the places of idle ones."""
+    kept, odds = _best(run), np.ones(run.instance.shape[0])
+    for share in SHARES:
+        sample = Sample(run, _topped_up(run, kept, max(int(share * affordable), 2 * run.fewest, 1), odds))
+        sample.search.intensify(run.settings.effort if share == SHARES[-1] else 0)
+        ascent = sample.search.ascend()
+        prices, kept = ascent.prices, sample.lifted(ascent.y > 0.05) | _best(run)
+        del sample, ascent  # frees the lists
+        reduced = _prove(run, prices)
+        if run.gap * run.settings.effort < GOOD_GAP:
+            return
+        # Neighbours are overpaid alike, so draw among the overpaid instead of taking the worst.
+        overpaid = np.maximum(min(0, reduced[kept].mean()) - reduced, 0)
+        odds = overpaid + 0.01 * (overpaid.mean() or 1)
+
+
+def _best(run: OneLevelRun) -> Mask:
+    return run.forced if run.best is None else run.best
+
+
+def _topped_up(run: OneLevelRun, chosen: Mask, size: int, odds: Floats | float = 1.0) -> Mask:
+    turn = np.where(chosen, -1, run.settings.rng.exponential(size=len(chosen)) / odds)
+    return chosen | (turn.argsort().argsort() < size)
+
+
+def _prove(run: OneLevelRun, prices: Floats) -> Floats:
+    """Prove what these prices do, or slightly lower ones. Returns every facility's reduced cost at ``prices``."""
+    instance, clock = run.instance, run.settings.clock
+    opening, floor = instance.opening_costs, instance.demand * instance._storage.closest()[1]
+    offers = instance._storage.offers(prices, instance.demand, clock)
+    reduced = opening - offers
+    run.prove(bound_from_offers(prices, reduced, run.forced, run.fewest, run.most), prices)
+    if instance._is_limited or not (overpaid := (reduced < 0) & ~run.forced).any():
+        return reduced
+    # Many facilities that are each a little overpaid add up. Lower prices cost the bound less than they do.
+    relevant = overpaid | run.forced
+    storage = instance._storage.restrict(np.flatnonzero(relevant), np.arange(len(prices)))
+
+    def prove_at(share: float) -> Floats:
+        lowered, left = floor + share * (prices - floor), np.maximum(reduced, 0)
+        left[relevant] = opening[relevant] - storage.offers(lowered, instance.demand, clock)
+        run.prove(bound_from_offers(lowered, left, run.forced, run.fewest, run.most), lowered)
+        return left
+
+    # Offers are convex in the share: none is overpaid at the first one, and between the two they lie below a line.
+    safe = float((opening[overpaid] / offers[overpaid]).min())
+    at_safe, steps = prove_at(safe), np.linspace(0, 1, 33)
+    gain = [
+        (1 - safe) * step * (prices - floor).sum() + np.minimum(at_safe + step * (reduced - at_safe), 0).sum()
+        for step in steps
+    ]
+    prove_at(safe + (1 - safe) * float(steps[np.argmax(gain)]))
+    return reduced
