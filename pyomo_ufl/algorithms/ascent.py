@@ -41,7 +41,7 @@ class Ascent:
         return self._volume.average
 
     @property
-    def _is_large(self) -> bool:
+    def is_large(self) -> bool:
         return len(self._problem.lists.arcs.end) > LARGE
 
     def climb(self, target: float) -> None:
@@ -56,7 +56,7 @@ class Ascent:
                 volume.step(target)
         # Growing copies all the lists, so a few cramped clients wait for others to join them.
         cramped = _is_near_horizon(problem, volume.prices, 0.99)
-        if cramped.mean() > (0.01 if len(self._bounds) % PATIENCE and self._is_large else 0):
+        if cramped.mean() > (0.01 if len(self._bounds) % PATIENCE and self.is_large else 0):
             problem.lists.grow(_is_near_horizon(problem, volume.prices, 0.95))
         if self._lagrangian.arcs is not problem.lists.arcs:
             self._lagrangian.arcs, volume.ceiling = problem.lists.arcs, self._ceiling()
@@ -73,7 +73,7 @@ class Ascent:
             return False
         gain, earned = self.bound - self._bounds[-PATIENCE - 1], self.bound - self._volume.floor.sum()
         gap, little = target - self.bound, 1e-4 * abs(earned)
-        if self._is_large and self.bound > self._bounds[0]:
+        if self.is_large and self.bound > self._bounds[0]:
             return gain <= 2 * little
         # Short steps may yet lead out of the corner where we began, or close the last of the gap.
         shortest = 1e-5 if self.bound == self._bounds[0] or gap < little else 1e-2
@@ -81,7 +81,10 @@ class Ascent:
 
     def promising(self) -> Mask:
         """The facilities that recent prices have paid for, or that the best ones nearly do."""
-        return (self.y > 1e-3) | (self._lagrangian.reduced_costs(self.prices) <= 0.05 * self._problem.opening)
+        paid = self.y > 1e-3
+        if self.is_large and len(self._bounds) > 1:
+            return paid
+        return paid | (self._lagrangian.reduced_costs(self.prices) <= 0.05 * self._problem.opening)
 
     def _ceiling(self) -> Floats:
         problem = self._problem

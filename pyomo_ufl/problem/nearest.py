@@ -62,6 +62,7 @@ class NearestLists:
         self.costs, self.clock = costs, clock or Clock()
         self.arcs = _blank(np.zeros(n + 1, np.int64))
         self.horizon = np.full(n, -np.inf)
+        costs.prepare(self.clock)
         first = m if m * n <= SORT_IN_FULL else min(m, FIRST_LENGTH, max(1, limits.LISTED_ARCS // (2 * n)))
         self._list(np.arange(n), np.full(n, first))
 

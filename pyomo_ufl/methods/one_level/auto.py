@@ -5,6 +5,7 @@ from pyomo_ufl.methods.one_level import sampling
 from pyomo_ufl.methods.one_level.named import li
 from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.methods.run import Answer
+from pyomo_ufl.problem import limits
 from pyomo_ufl.problem.errors import TooLargeError
 
 
@@ -21,10 +22,16 @@ def auto(run: OneLevelRun) -> Answer:
 
 
 def _improve(run: OneLevelRun) -> None:
-    facilities = run.instance.shape[0]
     if run.given is not None or run.settings.named_solver:
         run.search.round(run.fractional)
-    elif (affordable := sampling.affordable_facilities(run)) < facilities:
-        sampling.improve_on_samples(run, affordable)
+        run.search.intensify(run.settings.effort)
         return
-    run.search.intensify(run.settings.effort)
+    forecast = sampling.forecast_arcs(run)
+    if forecast <= limits.WORKING_ARCS:
+        try:
+            run.search.intensify(run.settings.effort)
+            return
+        except TooLargeError:  # a few clients with very long lists can escape the sample
+            forecast = limits.LISTED_ARCS
+            run.forget_lists()
+    sampling.improve_on_samples(run, forecast)

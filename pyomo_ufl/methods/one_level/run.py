@@ -78,6 +78,10 @@ class OneLevelRun(Run):
             )
         return fractional
 
+    def forget_lists(self) -> None:
+        for cached in ("lists", "problem", "search"):
+            vars(self).pop(cached, None)
+
     def cost_of(self, is_open: Mask) -> float:
         return self.instance._cost(is_open)
 

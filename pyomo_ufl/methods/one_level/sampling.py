@@ -1,7 +1,7 @@
-"""Large instances: solve on growing samples of the facilities, for an early solution and a forecast of the memory.
+"""Large instances. Samples of the clients give an early solution, and a forecast of the memory that the lists need.
 
-With few facilities open, each client passes thousands of closed ones, and the lists would not fit. Then the largest
-sample that does fit gives the solution, and its prices are checked against every facility in bounded memory.
+With few facilities open, each client passes thousands of closed ones, and the lists would not fit. Then samples of
+the facilities give the solution, and their prices are checked against every facility in bounded memory.
 """
 
 import numpy as np
@@ -13,12 +13,13 @@ from pyomo_ufl.problem.arrays import Floats, Mask
 
 FIRST_ARCS = 1_000_000
 GROWTH = 8
+LAST_SAMPLE = 12  # one client in so many
 QUICK_CLIMBS = 2
-SHARES = (0.25, 0.3, 0.5, 1.0)  # of the affordable facilities, in successive samples
+SHARES = (0.15, 0.3, 0.3, 0.6)  # of the affordable facilities, in successive samples
 GOOD_GAP = 2e-3
 
 
-class Sample(OneLevelRun):
+class FacilitySample(OneLevelRun):
     """A run on some of the facilities, whose solutions go to the whole run."""
 
     def __init__(self, whole: OneLevelRun, chosen: Mask) -> None:
@@ -37,34 +38,31 @@ class Sample(OneLevelRun):
         if self.best is not None and self.cost < self._outer.cost:
             self._outer.offer(self.lifted(self.best))
 
-    def arcs_per_facility(self) -> float:
-        """How many clients each facility has within their prices."""
-        assert self.prices is not None
-        arcs = self.lists.arcs.within(self.prices, np.ones(self.instance.shape[0], bool), self.instance.demand)
-        return max(1.0, len(arcs.end) / self.instance.shape[0])
+
+def forecast_arcs(run: OneLevelRun) -> float:
+    """About how many links will cost less than their client's price. A small sample sees too few."""
+    instance, (facilities, clients) = run.instance, run.instance.shape
+    forecast, size = float(instance._storage.most_links()), max(1, FIRST_ARCS // facilities)
+    while forecast > limits.WORKING_ARCS / 4:
+        size = min(size, clients // LAST_SAMPLE + 1)
+        part = instance._restrict(np.ones(facilities, bool), _topped_up(run, np.zeros(clients, bool), size))
+        sample = OneLevelRun.start(part.replace(demand=part.demand * clients / size), run.settings)
+        prices = sample.search.ascend(QUICK_CLIMBS).prices
+        if sample.best is not None:
+            run.offer(sample.best)
+        arcs = sample.lists.arcs.within(prices, np.ones(facilities, bool), sample.instance.demand)
+        if (seen := len(arcs.end) * clients / size) > 2 * limits.WORKING_ARCS or size > clients // LAST_SAMPLE:
+            return seen
+        size *= GROWTH
+    return forecast
 
 
-def affordable_facilities(run: OneLevelRun) -> int:
-    """How many facilities the lists can hold, which is usually all."""
-    facilities, clients = run.instance.shape
-    if run.instance._storage.most_links() <= limits.WORKING_ARCS:
-        return facilities
-    size = max(FIRST_ARCS // clients, GROWTH, 2 * run.fewest)
-    while size < facilities:
-        sample = Sample(run, _topped_up(run, _best(run), size))
-        sample.search.ascend(QUICK_CLIMBS)
-        affordable = int(limits.WORKING_ARCS / sample.arcs_per_facility())
-        if affordable >= facilities or affordable < 2 * size:
-            return min(max(affordable, size), facilities)
-        size = min(GROWTH * size, affordable)
-    return facilities
-
-
-def improve_on_samples(run: OneLevelRun, affordable: int) -> None:
+def improve_on_samples(run: OneLevelRun, forecast: float) -> None:
     """After each solve, the facilities that the prices overpay take the places of idle ones."""
     kept, odds = _best(run), np.ones(run.instance.shape[0])
+    affordable = len(kept) * limits.WORKING_ARCS / forecast
     for share in SHARES:
-        sample = Sample(run, _topped_up(run, kept, max(int(share * affordable), 2 * run.fewest, 1), odds))
+        sample = FacilitySample(run, _topped_up(run, kept, max(int(share * affordable), 2 * run.fewest, 1), odds))
         sample.search.intensify(run.settings.effort if share == SHARES[-1] else 0)
         ascent = sample.search.ascend()
         prices, kept = ascent.prices, sample.lifted(ascent.y > 0.05) | _best(run)

@@ -41,7 +41,7 @@ class Search:
         if not self._ascent:
             self._ascent = Ascent(self._problem)
             self._run.prove(self._ascent.bound, self._ascent.prices)
-            self.round(self._fractional())
+            self.round(self._fractional(), among=self._ascent.promising() if self._ascent.is_large else None)
             self._climb(self._ascent, climbs)
         return self._ascent
 
@@ -81,9 +81,12 @@ class Search:
         """Kick the best solution; then search afresh for ever longer, until the searches agree or the work runs out."""
         run, problem = self._run, self._problem
         fixed = fixing(problem, ascent.prices, self._target)
-        neighbourhood, fractional = self._neighbourhood(fixed.may_open), self._fractional()
+        candidates = fixed.may_open
+        if ascent.is_large and run.best is not None:  # the others seldom help, and would triple the memory
+            candidates &= (ascent.y > 0.005) | run.best
+        neighbourhood, fractional = self._neighbourhood(candidates), self._fractional()
         lotteries = [self._lottery(fractional, gamma) for gamma in (1.0, GAMMA_0)]
-        kicks, agreements = int((fixed.may_open & ~fixed.must_open).sum()) + 1, 0
+        kicks, agreements = int((candidates & ~fixed.must_open).sum()) + 1, 0
         work = int(effort * max(WORK, WORK_PER_ARC * len(problem.lists.arcs.end) * min(1, self._gap() / NARROW_GAP)))
         if run.best is not None:
             found = neighbourhood.search(run.best, kicks=2 * kicks, work=work, temperature=self._heat(run.best) / 4)

@@ -36,6 +36,9 @@ class Costs(ABC):
     def reach_classes(self) -> Ints:
         """A number for each client, shared only by clients that the same facilities can reach."""
 
+    def prepare(self, clock: Clock) -> None:  # noqa: B027
+        """Do whatever pays only when most clients are about to be searched."""
+
     def nearest(self, clients: Ints, count: int) -> tuple[Ints, Floats]:
         """Each client's ``count`` <= m nearest facilities and their costs, padded with inf."""
         return smallest(self.columns(clients), count)

@@ -7,9 +7,9 @@ import numpy as np
 
 from pyomo_ufl.problem.arrays import Floats, Ints
 from pyomo_ufl.problem.clock import Clock
-from pyomo_ufl.problem.costs.base import Costs, chunks
+from pyomo_ufl.problem.costs.base import CHUNK_ENTRIES, Costs, chunks
 
-TABLE_ENTRIES = 4_000_000
+TABLE_ENTRIES = 24_000_000
 
 
 class GraphCosts(Costs):
@@ -18,6 +18,7 @@ class GraphCosts(Costs):
         self.shape = (len(facility_nodes), len(client_nodes))
         self.inbound, self.symmetric = inbound, symmetric
         self.facility_nodes, self.client_nodes = facility_nodes, client_nodes
+        self._table: Floats | None = None
 
     @cached_property
     def _outbound(self) -> Any:
@@ -30,23 +31,32 @@ class GraphCosts(Costs):
         return facility_at
 
     @cached_property
-    def _table(self) -> Floats | None:
+    def _edges(self) -> tuple[Ints, Ints, Floats]:
+        return self.inbound.indptr.astype(np.int64), self.inbound.indices.astype(np.int32), self.inbound.data
+
+    def prepare(self, clock: Clock) -> None:
         """With few facilities, one full search from each beats a long search from every client."""
         from scipy.sparse.csgraph import dijkstra
 
-        if self.shape[0] * self.inbound.shape[0] > TABLE_ENTRIES:
-            return None
-        return np.ascontiguousarray(dijkstra(self._outbound, indices=self.facility_nodes)[:, self.client_nodes].T)
+        (m, n), nodes = self.shape, self.inbound.shape[0]
+        if self._table is None and m * nodes <= TABLE_ENTRIES and (8 * m < n or m * nodes <= CHUNK_ENTRIES):
+            table = np.empty((n, m))
+            for part in chunks(np.arange(m), nodes):
+                clock.check()
+                table[:, part] = dijkstra(self._outbound, indices=self.facility_nodes[part])[:, self.client_nodes].T
+            self._table = table
 
     def _search(self, clients: Ints, count: int, radius: Floats) -> tuple[Ints, Floats]:
         from pyomo_ufl.problem.costs.bounded_search import nearest_facilities
 
-        edges = self.inbound.indptr.astype(np.int64), self.inbound.indices.astype(np.int32), self.inbound.data
-        return nearest_facilities(*edges, self._facility_at, self.client_nodes[clients].astype(np.int64), count, radius)
+        sources = self.client_nodes[clients].astype(np.int64)
+        return nearest_facilities(*self._edges, self._facility_at, sources, count, radius)
 
     def columns(self, clients: Ints) -> Floats:
         from scipy.sparse.csgraph import dijkstra
 
+        if len(clients) > self.shape[0]:
+            self.prepare(Clock())
         if self._table is not None:
             return self._table[clients]
         parts = chunks(self.client_nodes[clients], self.inbound.shape[0])
