@@ -7,12 +7,12 @@ import numpy as np
 
 from pyomo_ufl.problem import limits
 from pyomo_ufl.problem.arrays import Floats
+from pyomo_ufl.problem.compiled import kernel
 from pyomo_ufl.problem.costs import Costs, GraphCosts, PointCosts
 from pyomo_ufl.problem.costs.points import GEOMETRIES
 from pyomo_ufl.problem.metric import TOLERANCE
 
 SAMPLE = 100
-STEPS = limits.METRIC_CHECK_STEPS // 8  # these are numpy's steps, which are slower than the one-level kernel's
 
 
 def check_metric(hops: Sequence[Costs]) -> bool | None:
@@ -22,7 +22,8 @@ def check_metric(hops: Sequence[Costs]) -> bool | None:
     if all(_share_a_space(lower, upper) for lower, upper in itertools.pairwise(hops)):
         return True
     first, clients = hops[0].shape
-    if first * first * clients + sum(hop.shape[0] for hop in hops) ** 3 <= STEPS:
+    steps = 2 * first * first * clients + 4 * sum(hop.shape[0] for hop in hops) ** 3  # numpy's steps are slower
+    if steps <= limits.METRIC_CHECK_STEPS and first * clients <= limits.LISTED_ARCS:
         return _is_metric([hop.dense() for hop in hops])
     sample = [hop.restrict(*(np.arange(min(size, SAMPLE)) for size in hop.shape)) for hop in hops]
     return None if _is_metric([hop.dense() for hop in sample]) else False
@@ -48,15 +49,31 @@ def _is_metric(hops: list[Floats]) -> bool:
     trunks = list(zip(hops[1:], spans[1:], spans, strict=False))
     # Clients are many, so they enter the closure only as detours between facilities of level 1.
     between = np.full((ends[-1], ends[-1]), np.inf)
-    between[spans[0], spans[0]] = [(row + first).min(axis=1) for row in first]
+    between[spans[0], spans[0]] = min_plus(first, first.T)
     for hop, upper, lower in trunks:
         between[upper, lower], between[lower, upper] = hop, hop.T
     for via in range(len(between)):
         np.minimum(between, between[:, via, None] + between[via], out=between)
     if any(_is_shortened(hop, between[upper, lower]) for hop, upper, lower in trunks):
         return False
-    return not any(_is_shortened(row, (between[spans[0], i, None] + first).min(axis=0)) for i, row in enumerate(first))
+    return not _is_shortened(first, min_plus(between[spans[0], spans[0]], first))
 
 
 def _is_shortened(direct: Floats, detour: Floats) -> bool:
     return bool((direct > detour * (1 + TOLERANCE)).any())
+
+
+def min_plus(first: Floats, second: Floats) -> Floats:
+    """The least ``first[a, b] + second[b, c]`` for every a and c."""
+    return _min_plus(np.array(first, order="C"), np.array(second, order="C"))
+
+
+@kernel
+def _min_plus(first: Floats, second: Floats) -> Floats:
+    least = np.full((len(first), second.shape[1]), np.inf)
+    for a in range(len(first)):
+        for b in range(len(second)):
+            row, lead, rest = least[a], first[a, b], second[b]
+            for c in range(len(row) if lead < np.inf else 0):
+                row[c] = lead + rest[c] if lead + rest[c] < row[c] else row[c]
+    return least

@@ -11,6 +11,7 @@ from pyomo_ufl.algorithms.volume import Volume
 from pyomo_ufl.problem.arrays import Floats
 
 ROUND = 25  # steps between looks at the progress
+FIRST_BLEND, BLEND_DECAY, LAST_BLEND = 0.8, 0.87, 0.04  # a short memory climbs fast, and a long one climbs high
 TOLL_PACE = 0.5  # how freely a toll moves, beside its client's price
 
 
@@ -52,6 +53,7 @@ class Ascent:
     def climb(self, target: float) -> None:
         """One round of steps towards ``target``, the cost of a solution."""
         self._rescale()
+        self._volume.blend = max(LAST_BLEND, FIRST_BLEND * BLEND_DECAY ** (len(self._bounds) - 1))
         for _ in range(ROUND):
             self._network.clock.check()
             if self.bound < target:

@@ -27,7 +27,7 @@ class FirstLevel:
     """
 
     def __init__(self, network: Network, candidates: Mask) -> None:
-        self._network, self._candidates, self.work = network, candidates, 0
+        self._network, self._links, self.work = network, network.links.to(candidates), 0
         self._outside = np.nextafter(2 * network.alone - network.floor, np.inf)
         self._tolerance = 1e-13 * float(np.abs(self._outside).sum())
         self._clients, self._facilities = np.empty(len(network.weight), CLIENT), np.empty(network.first_size, FACILITY)
@@ -35,10 +35,9 @@ class FirstLevel:
     def settle(self, is_open: Mask, onward: Floats, load: Floats) -> float:
         """Move ``is_open`` to a local optimum, and fill in the ``load`` on level 1. Returns the connection cost."""
         network, is_settled = self._network, False
-        onward = np.where(self._candidates | is_open, onward, np.inf)
         while not is_settled:
             network.clock.check()
-            data = network.links, network.weight, self._outside, network.opening, onward
+            data = self._links, network.weight, self._outside, network.opening, onward
             work, is_settled = _descend(*data, is_open, self._clients, self._facilities, self._tolerance)
             self.work += work + CALL_WORK
         load[: network.first_size] = np.bincount(self._clients["facility"] + 1, network.weight, network.first_size + 1)[

@@ -56,15 +56,30 @@ class Neighbourhood:
             routes = network.routes(is_open)
         return Found(connection + float(network.opening @ is_open), is_open, routes, load)
 
-    def descend(self, start: Mask, rng: np.random.Generator, work: float = np.inf) -> Found:
+    def descend(self, start: Mask, work: float = np.inf) -> Found:
         """To a local optimum, unless it takes more ``work``."""
-        best, order, stop = self.settle(start), rng.permutation(self._upper).tolist(), self.work + work
-        turn = idle_turns = 0
-        while idle_turns < len(order) and self.work < stop:
-            trials = map(self.settle, self._moves(best, order[turn % len(order)]))
-            better = next((trial for trial in trials if trial.cost < best.cost - TOLERANCE * abs(best.cost)), None)
-            best, turn, idle_turns = better or best, turn + 1, 0 if better else idle_turns + 1
+        stop, best, has_improved = self.work + work, self.settle(start), True
+        while has_improved:
+            has_improved = False
+            for facility in self._by_promise(best):
+                if self.work > stop:
+                    return best
+                for trial in map(self.settle, self._moves(best, facility)):
+                    if trial.cost < best.cost - TOLERANCE * abs(best.cost):
+                        best, has_improved = trial, True
+                        break
         return best
+
+    def _by_promise(self, found: Found) -> list[int]:
+        """The upper facilities, by what their best move would cost if every client stayed where it is on level 1."""
+        network, loaded = self._network, np.flatnonzero(found.load[: self._network.first_size])
+
+        def estimate(is_open: Mask) -> float:
+            network.clock.check()
+            routes = network.routes(is_open)
+            return float(network.opening @ network.above(loaded, routes) + found.load[loaded] @ routes.onward[loaded])
+
+        return sorted(self._upper.tolist(), key=lambda u: min(map(estimate, self._moves(found, u)), default=np.inf))
 
     def kicked(self, found: Found, rng: np.random.Generator) -> Mask:
         """The solution with a few facilities flipped, on any level, and a way up for those that open."""

@@ -13,6 +13,7 @@ from pyomo_ufl.problem.clock import Clock
 from pyomo_ufl.problem.compiled import kernel
 from pyomo_ufl.problem.costs.base import Costs, chunks, smallest
 from pyomo_ufl.problem.multilevel import step_up
+from pyomo_ufl.problem.multilevel_metric import min_plus
 
 TOP = -1  # where a path leads from the last level
 LEAST_WEIGHT = 1e-150  # stands in for no demand, so that a forbidden link stays forbidden when weighted
@@ -32,6 +33,12 @@ class Links(NamedTuple):
 
     def rows(self) -> Ints:
         return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+
+    def to(self, ends: Mask) -> "Links":
+        """Only the links that lead to these ends."""
+        if (kept := ends[self.end]).all():
+            return self
+        return Links(np.append(0, kept.cumsum())[self.start], self.end[kept], self.cost[kept], self.least[kept])
 
 
 class Routes(NamedTuple):
@@ -81,6 +88,25 @@ class Network:
         if self.hops[0].most_links() <= limits.LISTED_ARCS // 2:
             return self.first_size
         return max(2, limits.LISTED_ARCS // (2 * len(self.weight)))
+
+    @cached_property
+    def distances(self) -> Floats:
+        """For each client, the length of its shortest way to each facility above level 1."""
+        shape = len(self.weight), len(self.opening) - self.first_size
+        limits.refuse_above(
+            max(shape[0], len(self.opening)) * shape[1],
+            limits.LISTED_ARCS,
+            "The pairs of a client or a facility with a facility above level 1",
+            "Merge nearby clients, or use fewer candidate sites on the upper levels.",
+        )
+        table, trunks = np.empty(shape), [hop.columns(np.arange(hop.shape[1])) for hop in self.hops[1:]]
+        for clients in chunks(np.arange(shape[0]), self.first_size * (1 + shape[1] // 50)):
+            self.clock.check()
+            reached = self.hops[0].columns(clients)
+            for trunk, span in zip(trunks, self.spans[1:], strict=True):
+                reached = min_plus(reached, trunk)
+                table[clients, span.start - self.first_size : span.stop - self.first_size] = reached
+        return table
 
     @cached_property
     def floor(self) -> Floats:

@@ -38,7 +38,9 @@ class PathReduction:
     def __init__(self, network: Network, cut: int) -> None:
         self._network, self._kept, self._paths = network, network.starts[cut - 1], efficient_paths(network, cut)
         hop, start = network.hops[cut - 1], self._paths.facilities[:, 0] - self._kept
-        table = _empty_table(hop.shape[1], len(start))
+        size = hop.shape[1] * len(start)
+        limits.refuse_above(size, limits.DENSE_ENTRIES, "The costs of the path reduction", 'Use method="auto".')
+        table = np.empty((hop.shape[1], len(start)))
         for rows in chunks(np.arange(len(table)), max(hop.shape[0], len(start))):
             network.clock.check()
             table[rows] = hop.columns(rows)[:, start] + self._paths.length
@@ -60,14 +62,8 @@ def split(network: Network, cut: int) -> tuple[Levels, Levels]:
 
     The lower problem has its distances doubled, or, which is the same, its opening costs halved.
     """
-    opening, clients = [network.opening[span] for span in network.spans], np.arange(len(network.weight))
-    trunks, direct = [hop.dense() for hop in network.hops[1 : cut + 1]], _empty_table(len(clients), len(opening[cut]))
-    for rows in chunks(clients, max(trunk.size for trunk in trunks)):
-        network.clock.check()
-        distance = network.hops[0].columns(rows)
-        for trunk in trunks:
-            distance = (distance[:, None, :] + trunk).min(axis=2)
-        direct[rows] = distance
+    opening = [network.opening[span] for span in network.spans]
+    direct = network.distances[:, network.level[network.first_size :] == cut]
     lower = Levels([costs / 2 for costs in opening[:cut]], list(network.hops[:cut]))
     return lower, Levels(opening[cut:], [DenseCosts(direct.T), *network.hops[cut + 1 :]])
 
@@ -101,8 +97,3 @@ def _lower_left_hull(x: Floats, y: Floats) -> list[int]:
             hull.pop()
         hull.append(c)
     return hull
-
-
-def _empty_table(rows: int, columns: int) -> Floats:
-    limits.refuse_above(rows * columns, limits.DENSE_ENTRIES, "The costs of a reduced instance", 'Use method="auto".')
-    return np.empty((rows, columns))

@@ -9,7 +9,7 @@ from pyomo_ufl.methods.run import Run
 from pyomo_ufl.problem.arrays import Floats, Mask
 
 MOST_ROUNDS = 120
-STALL_ROUNDS, STALL_GAIN = 6, 0.02  # the ascent ends when that many rounds close less than this share of the gap
+STALL_ROUNDS, STALL_GAIN = 4, 0.02  # the ascent ends when that many rounds close less than this share of the gap
 SUPPORT = 0.02  # a facility that is less open than this is left out while the ascent lasts
 WORK = 100_000_000  # for each unit of effort; about a second
 RESTARTS = 60  # for each unit of effort, since the last improvement
@@ -25,7 +25,7 @@ class Search:
 
     def descend(self, start: Mask) -> Mask:
         """A local optimum among all the facilities."""
-        return self._keep(self._among(np.ones(len(start), bool)).descend(start, self._rng)).is_open
+        return self._keep(self._among(np.ones(len(start), bool)).descend(start)).is_open
 
     def ascend(self) -> Ascent:
         """Prove nearly the LP's bound, and round on the way."""
@@ -33,14 +33,14 @@ class Search:
             return self._ascent
         run, network = self._run, self._network
         everywhere = self._among(np.ones(len(network.opening), bool))
-        first = self._keep(everywhere.descend(network.level > 0, self._rng, WORK / 10))
+        first = self._keep(everywhere.descend(network.level > 0, WORK / 10))
         self._ascent = ascent = Ascent(network, self._first_prices(first))
         for turn in range(1, MOST_ROUNDS + 1):
             ascent.climb(run.cost - self._offset)
             run.prove(self._offset + ascent.bound)
             has_stalled = ascent.recent_gain(STALL_ROUNDS) <= STALL_GAIN * (run.cost - run.bound)
             if not run.is_proven and (turn % 4 == 0 or has_stalled):
-                self._keep(self._among(ascent.y > SUPPORT).descend(self._drawn(ascent.y), self._rng, WORK / 10))
+                self._keep(self._among(ascent.y > SUPPORT).descend(self._drawn(ascent.y), WORK / 10))
             if run.is_proven or has_stalled:
                 break
         return ascent
@@ -54,13 +54,13 @@ class Search:
         hopeful = ascent.reduced_costs() <= run.cost - self._offset - ascent.bound
         neighbourhood, failures = self._among(hopeful), 0
         assert self._best
-        self._keep(neighbourhood.descend(self._best.is_open, self._rng, effort * WORK))
+        self._keep(neighbourhood.descend(self._best.is_open, effort * WORK))
         while not run.is_proven and failures < effort * RESTARTS and (work := effort * WORK - neighbourhood.work) > 0:
             cost, start = (
                 run.cost,
                 self._drawn(ascent.y) if failures % 2 else neighbourhood.kicked(self._best, self._rng),
             )
-            self._keep(neighbourhood.descend(start, self._rng, work))
+            self._keep(neighbourhood.descend(start, work))
             failures = 0 if run.cost < cost else failures + 1
 
     def _among(self, candidates: Mask) -> Neighbourhood:
