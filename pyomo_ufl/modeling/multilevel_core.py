@@ -99,7 +99,7 @@ class Core:
     def _bound(self, model: pyo.ConcreteModel, solver: Solver) -> float:
         """What the duals prove, recomputed from the data. Without duals, the LP's value, less a solver's tolerance."""
         network, prices = self._network, solver.duals(model, model.served.values())
-        if prices is None or self._outside is None:
+        if prices is None:
             return self.offset + self.unit * pyo.value(model.objective) * (1 - 1e-7)
         lagrangian = TollBound(network)
         charges = np.zeros(lagrangian.shape)

@@ -1,4 +1,4 @@
-"""Lagrangian ascent on the flow LP: prices and tolls that prove nearly its value, and a rough fractional y.
+"""Lagrangian ascent on the flow LP: prices and tolls that prove a bound, and a rough fractional y.
 
 It keeps one number for each client and upper facility, and none for the pairs of a client and a trunk.
 """
@@ -16,11 +16,12 @@ TOLL_PACE = 0.5  # how freely a toll moves, beside its client's price
 
 
 class Ascent:
-    def __init__(self, network: Network, prices: Floats) -> None:
-        """Start from these prices, without tolls."""
+    def __init__(self, network: Network, cost: float) -> None:
+        """At first the clients share half of what a solution's ``cost`` adds to the trivial bound."""
         self._network, self._lagrangian = network, TollBound(network)
         floor, ceiling, charges = (np.zeros(self._lagrangian.shape) for _ in range(3))
-        floor[:, -1], charges[:, -1] = network.floor, prices
+        share = 0.5 * (cost - network.floor.sum()) * network.weight / network.weight.sum()
+        floor[:, -1], charges[:, -1] = network.floor, network.floor + share
         # No price need exceed what the client would pay alone. A little room lets such a path open.
         room = 1.01 * (network.alone - network.floor)
         ceiling[:, :-1], ceiling[:, -1] = room[:, None], np.minimum(network.floor + room, network.horizon)
@@ -48,7 +49,7 @@ class Ascent:
         return self._volume.prices.reshape(self._lagrangian.shape)
 
     def reduced_costs(self) -> Floats:
-        return self._lagrangian.reduced_costs(self._charges)
+        return self._lagrangian.reduced_costs(self._charges)[0]
 
     def climb(self, target: float) -> None:
         """One round of steps towards ``target``, the cost of a solution."""

@@ -7,13 +7,12 @@ import numpy as np
 
 from pyomo_ufl.algorithms.fractional import SHORTFALL
 from pyomo_ufl.algorithms.multilevel import path_rounding, quasi_greedy
-from pyomo_ufl.algorithms.multilevel.fixing import fixing
 from pyomo_ufl.algorithms.multilevel.network import Network
 from pyomo_ufl.algorithms.multilevel.path_rounding import CLIENT, Flows
 from pyomo_ufl.methods.multilevel.search import Search
 from pyomo_ufl.methods.progress import Progress
 from pyomo_ufl.methods.run import Run, Settings
-from pyomo_ufl.modeling.multilevel_core import Core, solve_relaxation
+from pyomo_ufl.modeling.multilevel_core import solve_relaxation
 from pyomo_ufl.problem.arrays import Floats, Mask
 from pyomo_ufl.problem.errors import InputError
 from pyomo_ufl.problem.multilevel import MultilevelInstance
@@ -53,11 +52,7 @@ class MultilevelRun(Run):
     @cached_property
     def lp(self) -> Flows:
         """The LP's optimal flows."""
-        ascent, solver = self.search.ascend(), self.settings.solver
-        if self.best is not None and self.is_proven:
-            # The LP has an integral optimum, which fixing keeps.
-            return Core(self.network, *fixing(self.network, ascent, self.best)).relaxed(solver)[0].flows
-        relaxation = solve_relaxation(self.network, solver, ascent.prices)
+        relaxation = solve_relaxation(self.network, self.settings.solver, self.search.ascend().prices)
         self.prove(self.offset + relaxation.bound)
         return relaxation.flows
 
@@ -107,7 +102,7 @@ class MultilevelRun(Run):
         return self.without_idle(quasi_greedy.augment(self.network, is_open))
 
     def polished(self, is_open: Mask) -> Mask:
-        return min(self.without_idle(self.search.descend(is_open)), is_open, key=self.offer)
+        return min(self.without_idle(self.search.descend(is_open).is_open), is_open, key=self.offer)
 
     def certify(self) -> None:
         self.search.ascend()
