@@ -24,7 +24,7 @@ Span = tuple[int, int]
 
 
 class Tables(NamedTuple):
-    """What the kernels share. The upper facilities are numbered from 0 here, and the next number is the end of a path."""
+    """What the kernels share. The upper facilities are numbered from 0 here, and one more number ends a path."""
 
     links: Links
     weight: Floats

@@ -31,18 +31,17 @@ class Flows(NamedTuple):
 
 
 def round_flows(network: Network, flows: Flows) -> Mask:
-    """Cluster the clients around those with short flows, and open the best path for each cluster."""
+    """Cluster the clients around those with short flows, and open each cluster's best path among the facilities in use."""
     is_open = np.zeros(len(network.opening), bool)
+    price = np.where(np.isin(np.arange(len(is_open)), flows.arcs.upper[flows.share > NOISE]), network.opening, np.inf)
     for members in clusters(flows, len(network.weight)):
         network.clock.check()
-        routes = network.priced_routes(network.opening, float(network.weight[members].sum()))
-        total = (network.opening + routes.onward)[: network.first_size]
+        routes = network.priced_routes(price, float(network.weight[members].sum()))
+        total = (price + routes.onward)[: network.first_size]
         for part in chunks(members, network.first_size):
             total += network.weight[part] @ network.hops[0].columns(part)
         # Forbidden links may leave the cluster without a common path.
-        path = (
-            routes.path(int(total.argmin())) if total.min() < np.inf else network.own_path(members[0], network.opening)
-        )
+        path = routes.path(int(total.argmin())) if total.min() < np.inf else network.own_path(members[0], price)
         is_open[path] = True
     return is_open
 

@@ -25,4 +25,6 @@ def improve(run: MultilevelRun) -> None:
     """Everything but the guarantee."""
     if run.given is not None or run.settings.named_solver:
         run.polished(run.completed(path_rounding.round_flows(run.network, run.flows)))
+    if run.given is not None:
+        run.polished(run.completed(run.given > 0.5))
     run.search.intensify()

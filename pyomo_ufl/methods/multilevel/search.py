@@ -12,6 +12,7 @@ from pyomo_ufl.problem.arrays import Floats, Mask
 
 MOST_ROUNDS = 120
 STALL_ROUNDS, STALL_GAIN = 4, 0.03  # the ascent ends when that many rounds close less than this share of the gap
+LONG_ASCENT, LATE_GAIN = 10_000_000, 1e-3  # or, once rounds times links exceed this, less than this share of the cost
 ROUND_EVERY = 4
 SUPPORT = 0.02  # roundings are searched among the facilities that are more open than this
 
@@ -19,6 +20,7 @@ SUPPORT = 0.02  # roundings are searched among the facilities that are more open
 QUICK_WORK = 10_000_000
 LEAST_WORK, WORK_PER_LINK, MOST_WORK = 50_000_000, 200, 500_000_000  # for each of two stages and each unit of effort
 PATIENCE = 25  # starts without an improvement, likewise
+WIDE_GAP = 0.01  # a narrower gap deserves less work
 
 
 class Search:
@@ -42,7 +44,7 @@ class Search:
         for turn in range(1, MOST_ROUNDS + 1):
             ascent.climb(run.cost - self._offset)
             run.prove(self._offset + ascent.bound)
-            has_stalled = ascent.recent_gain(STALL_ROUNDS) <= STALL_GAIN * (run.cost - run.bound)
+            has_stalled = ascent.recent_gain(STALL_ROUNDS) <= self._worthwhile_gain(turn)
             if not run.is_proven and (turn % ROUND_EVERY == 0 or has_stalled):
                 cost = run.cost
                 self._keep(Neighbourhood(network, ascent.y > SUPPORT).descend(self._drawn(ascent.y), QUICK_WORK))
@@ -50,6 +52,11 @@ class Search:
             if run.is_proven or has_stalled:
                 break
         return ascent
+
+    def _worthwhile_gain(self, turn: int) -> float:
+        run = self._run
+        is_late = turn * len(self._network.links.end) > LONG_ASCENT * run.settings.effort
+        return max(STALL_GAIN * (run.cost - run.bound), is_late * LATE_GAIN * abs(run.cost - self._offset))
 
     def intensify(self) -> None:
         """While a gap remains, search from more roundings, and then from kicks to the best solution."""
@@ -65,7 +72,8 @@ class Search:
         """Search from the best solution, and then from each ``start`` until the work or the patience is used up."""
         assert self._best
         run, effort, failures = self._run, self._run.settings.effort, 0
-        work = effort * np.clip(WORK_PER_LINK * len(self._network.links.end), LEAST_WORK, MOST_WORK)
+        deserved = WORK_PER_LINK * len(self._network.links.end) * min(1, run.gap / WIDE_GAP)
+        work = effort * np.clip(deserved, LEAST_WORK, MOST_WORK)
         neighbourhood = Neighbourhood(self._network, candidates | self._best.is_open)
         self._keep(neighbourhood.descend(self._best.is_open, work))
         while not run.is_proven and failures < effort * PATIENCE and neighbourhood.work < work:
