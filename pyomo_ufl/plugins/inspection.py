@@ -1,0 +1,62 @@
+"""``inspect``: what the plugins would make of a model."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+HEADLINES = {
+    "pure": "Pure uncapacitated facility location",
+    "limited": "Uncapacitated facility location with a limit on the number of open sites",
+    "larger": "Facility location inside a larger model",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Inspection:
+    """What ``inspect`` returns. Print it for the same in plain words.
+
+    Attributes:
+        kind: "pure", "limited" if the number of open sites is, or "larger" if there is more to the model.
+        instance: The ``Instance`` or ``MultilevelInstance`` in the model, or None if no instance describes it.
+            For a larger model it leaves out whatever is ``outside``.
+        outside: The names of the rows, and of the variables by their bounds or domains, that are not pure UFL.
+    """
+
+    kind: Literal["pure", "limited", "larger"]
+    instance: Any
+    outside: tuple[str, ...]
+    _lines: tuple[str, ...]
+
+    def summary(self) -> str:
+        return "\n".join(self._lines)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def inspect(model: Any, *, open_vars: Any = None, assign_vars: Any = None, demand: Any = None) -> Inspection:
+    """Recognise the facility location in a Pyomo model, without solving or changing it.
+
+    Args:
+        open_vars: The variables that open sites, if the model is ambiguous: a Var, its name, or a collection.
+        assign_vars: Likewise, the variables that serve clients.
+        demand: The clients' weights, where the objective has them multiplied into the costs: a Param or a dict by
+            client, or a sequence. They change no cost, but the metric check looks at the costs without them.
+    """
+    from pyomo_ufl.plugins import recognition, reporting
+
+    structure = recognition.recognise(model, open_vars, assign_vars, demand)
+    written, outside = structure.written, structure.outside
+    kind: Any = (
+        "larger" if not structure.is_pure else "limited" if structure.core and structure.core.counted_by else "pure"
+    )
+    names = [written.rows[row].name for row in np.flatnonzero(outside.rows)]
+    names += [written.variables[column].name for column in np.flatnonzero(outside.columns)]
+    sites = " + ".join(f"{len(level):,}" for level in structure.levels)
+    lines = (
+        f"{HEADLINES[kind]}: {sites} sites, {len(structure.clients):,} clients.",
+        *(f"{heading:<17}{text}" for heading, text in reporting.findings(structure).items()),
+        *reporting.caveats(structure),
+    )
+    return Inspection(kind, structure.instance, tuple(names), lines)

@@ -1,0 +1,214 @@
+"""From a Pyomo model to a ``Program``. No other module looks at expressions."""
+
+import math
+from collections.abc import Iterable
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import numeric_expr, relational_expr
+from pyomo.repn import generate_standard_repn
+from scipy.sparse import csr_array
+
+from pyomo_ufl.plugins.program import Program
+from pyomo_ufl.problem.arrays import Floats, Ints, Mask
+from pyomo_ufl.problem.errors import InputError, some
+
+UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+
+
+def read(model: Any, also: Iterable[Any] = ()) -> Program:
+    """The active part of the model, at the present values of its Params. ``also`` are further variables to list."""
+    _check_components(model)
+    objective = _only_objective(model)
+    rows = list(model.component_data_objects(pyo.Constraint, active=True))
+    terms, ends = _Terms(), [0]
+    limits: list[float] = []
+    try:
+        for component in rows:
+            limits += terms.add_row(component)
+            ends.append(len(terms.variables))
+        component = objective
+        constant = terms.add(objective.expr, int(objective.sense))
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise InputError(f"Cannot read {component.name!r}: {error}") from None
+    variables, column = _numbered([*terms.variables, *also])
+    lower, upper, integer = _ranges(variables)
+
+    # The objective is the last row.
+    shape, count = (len(rows) + 1, len(variables)), len(terms.variables)
+    matrix = csr_array((np.array(terms.coefficients, float), column[:count], [*ends, count]), shape=shape)
+    row_lower, row_upper = np.array([*limits, constant, constant], float).reshape(-1, 2).T.copy()
+    _check_numbers(matrix, row_lower, row_upper, [*rows, objective], variables)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return Program(
+        variables=variables,
+        rows=rows,
+        matrix=matrix[:-1],
+        row_lower=row_lower[:-1],
+        row_upper=row_upper[:-1],
+        lower=lower,
+        upper=upper,
+        integer=integer,
+        family=_ids(variable.parent_component() for variable in variables),
+        cost=matrix[-1:].toarray()[0],
+        constant=float(constant),
+        sense=int(objective.sense),
+    )
+
+
+def check_is_model(model: Any) -> None:
+    if not isinstance(model, BlockData):
+        hint = " For an instance, use ufl.solve(instance)." if hasattr(model, "opening_costs") else ""
+        raise InputError(f"Expected a Pyomo model, not a {type(model).__name__}.{hint}")
+    if not model.parent_component().is_constructed():
+        raise InputError(f"The AbstractModel {model.name!r} is not constructed. Pass model.create_instance(data).")
+
+
+def _check_components(model: Any) -> None:
+    check_is_model(model)
+    for ctype in model.collect_ctypes(active=True):
+        if issubclass(ctype, ActiveComponent) and ctype not in UNDERSTOOD:
+            for component in model.component_data_objects(ctype, active=True):
+                raise InputError(
+                    f"The {ctype.__name__} {component.name!r} is not supported: only linear Constraints are. "
+                    "Deactivate it, or reformulate the model first."
+                )
+
+
+def _only_objective(model: Any) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if not objectives:
+        raise InputError(f"The model {model.name!r} has no active objective.")
+    if len(objectives) > 1:
+        names = some(objective.name for objective in objectives)
+        raise InputError(f"The model has {len(objectives)} active objectives: {names}. Deactivate all but one.")
+    return objectives[0]
+
+
+class _Terms:
+    """The linear terms of one expression after another.
+
+    Pyomo's own readers fold fixed variables into constants, but a site that is fixed open is still a site.
+    """
+
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self.coefficients: list[float] = []
+
+    def add_row(self, row: Any) -> tuple[float, float]:
+        """Returns the limits on the sum of the row's terms."""
+        relation = row.expr
+        kind = relation.__class__
+        if kind is relational_expr.InequalityExpression or kind is relational_expr.EqualityExpression:
+            left, right = sides = relation.args
+            if left.__class__ is VarData is right.__class__:  # most rows of most models
+                self.variables += sides
+                self.coefficients += (1, -1)
+                limit = 0.0
+            else:
+                limit = -self.add(left, 1) - self.add(right, -1)
+            return limit if kind is relational_expr.EqualityExpression else -math.inf, limit
+        lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+        constant = self.add(body, 1)
+        return -math.inf if lower is None else lower - constant, math.inf if upper is None else upper - constant
+
+    def add(self, expression: Any, factor: float) -> float:
+        """Append the terms of ``factor * expression``, and return its constant."""
+        variables, coefficients = self.variables, self.coefficients
+        constant, pending = 0.0, [((expression,), factor)]
+        while pending:
+            nodes, factor = pending.pop()
+            for node in nodes:
+                if node.__class__ is numeric_expr.MonomialTermExpression:
+                    weight, variable = node.args
+                    variables.append(variable)
+                    coefficients.append(factor * (weight if weight.__class__ in native_numeric_types else weight()))
+                elif node.__class__ in native_numeric_types:
+                    constant += factor * float(node)
+                elif node.__class__ is VarData or node.is_variable_type():
+                    variables.append(node)
+                    coefficients.append(factor)
+                elif not node.is_potentially_variable():
+                    constant += factor * node()
+                else:
+                    pending.append(_unwrapped(node, factor))
+        return constant
+
+
+def _unwrapped(node: Any, factor: float) -> tuple[Any, float]:
+    """Simpler nodes and a new factor, such that the factor times their sum is ``factor * node``."""
+    if isinstance(node, numeric_expr.SumExpression):
+        return node.args, factor
+    if node.is_named_expression_type():
+        if node.expr is None:
+            raise ValueError(f"the Expression {node.name!r} is empty.")
+        return (node.expr,), factor
+    if isinstance(node, numeric_expr.NegationExpression):
+        return node.args, -factor
+    if isinstance(node, numeric_expr.ProductExpression):
+        for is_number in (_is_parameter, pyo.is_fixed):
+            for weight, rest in (node.args, node.args[::-1]):
+                if is_number(weight):
+                    return (rest,), factor * pyo.value(weight)
+    if isinstance(node, numeric_expr.DivisionExpression) and pyo.is_fixed(node.args[1]):
+        return node.args[:1], factor / pyo.value(node.args[1])
+    linear = generate_standard_repn(node, quadratic=False)
+    if not linear.is_linear():
+        raise ValueError(f"the term {str(node)[:80]} is nonlinear, and only linear models are supported.")
+    terms = map(numeric_expr.MonomialTermExpression, zip(linear.linear_coefs, linear.linear_vars, strict=True))
+    return (linear.constant, *terms), factor
+
+
+def _is_parameter(node: Any) -> bool:
+    return node.__class__ in native_numeric_types or not node.is_potentially_variable()
+
+
+def _ids(objects: Iterable[Any]) -> Ints:
+    return np.fromiter(map(id, objects), np.int64)
+
+
+def _numbered(occurrences: list[Any]) -> tuple[list[Any], Ints]:
+    """The distinct variables in order of appearance, and the number of each occurrence."""
+    _, first, inverse = np.unique(_ids(occurrences), return_index=True, return_inverse=True)
+    return [occurrences[k] for k in np.sort(first).tolist()], first.argsort().argsort()[inverse]
+
+
+def _ranges(variables: list[Any]) -> tuple[Floats, Floats, Mask]:
+    """The bounds and integrality. A variable that is fixed outside its bounds gets bounds that cross."""
+    # Pyomo is slow to work out bounds, so ask once for each run of variables that hold the very same objects.
+    declared = [_ids(map(attrgetter(name), variables)) for name in ("_domain", "_lb", "_ub")]
+    is_new = np.diff(declared, prepend=0).any(axis=0)
+    ranges = np.array([_range(variables[k]) for k in np.flatnonzero(is_new).tolist()], float).reshape(-1, 3)
+    lower, upper, integer = ranges[np.cumsum(is_new) - 1].T.copy()
+    for column in np.flatnonzero(np.fromiter(map(attrgetter("fixed"), variables), bool)).tolist():
+        value = variables[column].value
+        if value is None or not math.isfinite(value):
+            raise InputError(f"The variable {variables[column].name!r} is fixed, but its value is {value}.")
+        lower[column], upper[column] = max(lower[column], value), min(upper[column], value)
+    return lower, upper, integer > 0
+
+
+def _range(variable: Any) -> tuple[float, float, bool]:
+    try:
+        if not variable.is_integer() and not variable.is_continuous():
+            raise ValueError(f"its domain {variable.domain} is neither an interval nor a range of integers.")
+        lower, upper = variable.bounds
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise InputError(f"Cannot read the variable {variable.name!r}: {error}") from None
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper, variable.is_integer()
+
+
+def _check_numbers(matrix: csr_array, lower: Floats, upper: Floats, rows: list[Any], variables: list[Any]) -> None:
+    if (bad := ~np.isfinite(matrix.data)).any():
+        entry = int(bad.argmax())
+        row, variable = rows[np.searchsorted(matrix.indptr, entry, "right") - 1], variables[matrix.indices[entry]]
+        raise InputError(f"The coefficient of {variable.name!r} in {row.name!r} is NaN or infinite.")
+    if (bad := ~((lower < np.inf) & (upper > -np.inf))).any():
+        raise InputError(f"The constant in {rows[bad.argmax()].name!r} is NaN or infinite.")

@@ -1,0 +1,97 @@
+"""Links: rows ``sum(a * x) <= M * y``, by which a *gate* y at zero shuts off its *arcs* x.
+
+The gates that clients' routes pass are the sites. Whether M is large enough is for ``proof`` to say.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_ufl.plugins.program import Program, mask_of
+from pyomo_ufl.problem.arrays import Floats, Ints, Mask
+
+
+class Links(NamedTuple):
+    """One entry for each arc of each link. ``side`` is -1 for a row that is written with >=, and ``pull`` is a / M."""
+
+    row: Ints
+    side: Ints
+    gate: Ints
+    arc: Ints
+    pull: Floats
+
+    def where(self, keep: Mask | Ints) -> "Links":
+        return Links(self.row[keep], self.side[keep], self.gate[keep], self.arc[keep], self.pull[keep])
+
+    def through(self, gates: Mask) -> "Links":
+        """The links of these gates, without rows such as ``y[1] <= y[2]`` that tie gates to each other."""
+        return self.where(gates[self.gate] & ~np.isin(self.row, self.row[gates[self.arc]]))
+
+
+def one_sided(program: Program) -> Ints:
+    """1 for a row ``... <= 0``, -1 for a row ``... >= 0``, and 0 for the others."""
+    return (program.row_upper == 0).astype(int) - (program.row_lower == 0)
+
+
+def link_shaped(program: Program) -> Links:
+    row, column, coefficient = program.entries
+    side = one_sided(program)
+    signed = side[row] * coefficient
+    is_link = program.count_by_row(signed < 0) == 1
+    is_link &= program.count_by_row((signed > 0) & (program.lower[column] < 0)) == 0
+    gates, arcs = is_link[row] & (signed < 0), is_link[row] & (signed > 0)
+    gate, big_m = np.zeros(program.height, int), np.ones(program.height)
+    gate[row[gates]], big_m[row[gates]] = column[gates], -signed[gates]
+    row = row[arcs]
+    return Links(row, side[row], gate[row], column[arcs], signed[arcs] / big_m[row])
+
+
+def gate_choices(program: Program, links: Links, excluded: Mask) -> Iterator[Mask]:
+    """Sets of variables that may open sites, the likeliest first.
+
+    So z in ``distance <= z`` is not taken for a site in a model that has binary ones.
+    """
+    candidates = _candidates(program, links) & ~excluded
+    at_most_one = program.upper <= 1
+    for domain in (program.integer & at_most_one, at_most_one, program.integer, program.cost >= 0):
+        if (candidates & domain).any():
+            yield candidates & domain
+            candidates = candidates & ~domain
+
+
+def can_open(program: Program) -> Mask:
+    """The variables that can be 0 or 1."""
+    return np.maximum(np.ceil(program.lower), 0) <= np.minimum(np.floor(program.upper), 1)
+
+
+def _candidates(program: Program, links: Links) -> Mask:
+    rows_gated = np.bincount(links.gate[np.unique(links.row, return_index=True)[1]], minlength=program.width)
+    gates, gated = rows_gated > 0, mask_of(links.arc, program.width)
+    # Two kinds of arc also look like gates: the inflow in outflow <= inflow, and the right side of x[a] <= x[b].
+    inflows = gated & (program.upper > 1) & (rows_gated == 1)
+    shares = gated & program.columns_in(program.uniform_rows() & program.rows_with(gated & ~gates))
+    return gates & ~inflows & ~shares & can_open(program)
+
+
+def shared_gates(program: Program) -> Links:
+    """Rows such as ``load <= 50 * small + 80 * large`` or ``load <= 20 + 50 * y``, read as if each gate stood alone.
+
+    They shut nothing off for certain, so they serve only to find the sites of a model that has no true link.
+    """
+    row, column, coefficient = program.entries
+    side = np.isfinite(program.row_upper).astype(int) - np.isfinite(program.row_lower)
+    signed = side[row] * coefficient
+    gates = (signed < 0) & (program.integer & can_open(program))[column]
+    is_shared = (program.count_by_row(gates) > 0) & (program.count_by_row(gates) < program.count_by_row(signed > 0))
+    gates, arcs = gates & is_shared[row], (signed > 0) & is_shared[row]
+    count = program.count_by_row(gates)
+    repeats = count[row[arcs]]
+    of_row, arc = np.repeat(row[arcs], repeats), np.repeat(column[arcs], repeats)
+    gate = column[gates][(np.cumsum(count) - count)[of_row] + ranks(repeats)]
+    return Links(of_row, side[of_row], gate, arc, np.zeros(len(arc)))
+
+
+def ranks(counts: Ints) -> Ints:
+    """0, 1, ..., count - 1 for each of the counts in turn."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)

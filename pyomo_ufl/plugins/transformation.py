@@ -1,0 +1,79 @@
+"""``TransformationFactory("ufl.round")``."""
+
+from typing import Any
+
+from pyomo.common.config import Bool, ConfigDict, ConfigValue, document_kwargs_from_configdict
+from pyomo.core.base.transformation import ReverseTransformationToken, Transformation, TransformationFactory
+
+from pyomo_ufl.plugins import writing
+from pyomo_ufl.plugins.options import configured, shared_options, with_shared_options
+from pyomo_ufl.problem.errors import InputError
+
+
+@TransformationFactory.register("ufl.round", doc="Round a facility location model, and fix its opening variables.")
+@document_kwargs_from_configdict("CONFIG")
+class Round(Transformation):
+    """Find the facility location in a model, solve it, and leave the solution in the model's own variables.
+
+    ``ufl.last_result(model)`` then gives the cost, the bound and the guarantee. ``apply_to`` returns a token that
+    undoes the transformation when it is passed back as ``reverse``.
+    """
+
+    CONFIG = with_shared_options(ConfigDict("ufl.round"))
+    CONFIG.declare("time_limit", ConfigValue(description="Seconds after which the best solution so far is taken."))
+    CONFIG.declare("fix", ConfigValue(True, Bool, "Fix the opening variables. Otherwise the values are a warm start."))
+    CONFIG.declare("use_values", ConfigValue(False, Bool, "Round the LP solution that the model already holds."))
+    CONFIG.declare("reverse", ConfigValue(description="The token of an earlier call, to undo it."))
+
+    def apply_to(self, model: Any, **keywords: Any) -> ReverseTransformationToken | None:
+        _check_is_model(model)  # Pyomo would first try to set an attribute on it
+        return super().apply_to(model, **keywords)
+
+    def _create_using(self, model: Any, **keywords: Any) -> Any:
+        """Pyomo would copy every keyword along with the model, but a solver cannot be copied."""
+        memo: dict[int, Any] = {}
+        copy = model.clone(memo)
+        for name in keywords.keys() & {"open_vars", "assign_vars"}:
+            keywords[name] = _in_copy(model, keywords[name], name, memo)
+        self._apply_to(copy, **keywords)
+        return copy
+
+    def _apply_to(self, model: Any, **keywords: Any) -> ReverseTransformationToken | None:
+        from pyomo_ufl.plugins.answering import answer
+
+        config, method_options = configured(self.CONFIG, keywords)
+        if config.reverse is not None:
+            _reverse(model, config.reverse)
+            return None
+        options = shared_options(config) | method_options
+        found = answer(model, time_limit=config.time_limit, use_values=config.use_values, **options)
+        before = writing.Snapshot(model, found.structure.written.variables)
+        try:
+            writing.load(found.values)
+            for variable in found.opening_variables if config.fix else ():
+                variable.fix()
+            writing.keep_result(model, found.result)
+        except BaseException:
+            before.restore()
+            raise
+        return ReverseTransformationToken(Round, model, (), {"model": model, "before": before})
+
+
+def _check_is_model(model: Any) -> None:
+    from pyomo_ufl.plugins.reading import check_is_model
+
+    check_is_model(model)
+
+
+def _in_copy(model: Any, hint: Any, name: str, memo: dict[int, Any]) -> list[Any] | None:
+    from pyomo_ufl.plugins.recognition.hints import variables_in
+
+    return None if hint is None else [memo.get(id(variable), variable) for variable in variables_in(model, hint, name)]
+
+
+def _reverse(model: Any, token: Any) -> None:
+    if not isinstance(token, ReverseTransformationToken) or token.transformation is not Round:
+        raise InputError(f'reverse must be a token that "ufl.round" returned, not {token!r}.')
+    if token.reverse_dict["model"] is not model:
+        raise InputError("This token belongs to another model. A clone cannot be reversed with its original's token.")
+    token.reverse_dict["before"].restore()

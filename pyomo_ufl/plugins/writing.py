@@ -1,0 +1,51 @@
+"""The only changes that are made to a user's model: values, fixed flags, and the Result that is kept on it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from pyomo.core.staleflag import StaleFlagManager
+
+from pyomo_ufl.problem.errors import InputError
+from pyomo_ufl.problem.result import Result
+
+# create_using drops what a transformation returns, so the Result travels with the model.
+RESULT = "_ufl_result"
+
+
+def last_result(model: Any) -> Result:
+    """The Result of the latest "ufl.round" or "ufl" solve of this model, in its own objective's sense and offset."""
+    result = getattr(model, RESULT, None)
+    if not isinstance(result, Result):
+        raise InputError('This model has no result. Apply "ufl.round" to it, or solve it with SolverFactory("ufl").')
+    return result
+
+
+def keep_result(model: Any, result: Result | None) -> None:
+    if result is not None:
+        setattr(model, RESULT, result)
+    elif hasattr(model, RESULT):
+        delattr(model, RESULT)
+
+
+def load(values: Iterable[tuple[Any, float]]) -> None:
+    """Set the variables that are not fixed. As after any solve, the model's other variables become stale."""
+    StaleFlagManager.mark_all_as_stale()
+    for variable, value in values:
+        if not variable.fixed:
+            variable.set_value(value, skip_validation=True)
+    StaleFlagManager.mark_all_as_stale(delayed=True)
+
+
+class Snapshot:
+    """The state of some variables, and the model's Result, to return to."""
+
+    def __init__(self, model: Any, variables: Iterable[Any]) -> None:
+        self._model, self._result = model, getattr(model, RESULT, None)
+        self._states = [(variable, variable.value, variable.fixed, variable.stale) for variable in variables]
+
+    def restore(self) -> None:
+        StaleFlagManager.mark_all_as_stale()
+        for variable, value, fixed, stale in self._states:
+            variable.set_value(value, skip_validation=True)
+            variable.fixed, variable.stale = fixed, stale
+        keep_result(self._model, self._result)
