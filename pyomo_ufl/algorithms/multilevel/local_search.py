@@ -5,29 +5,30 @@ closes or swaps a facility of a higher level together with those that depend on 
 has settled again.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_ufl.algorithms.multilevel.first_level import FirstLevel
-from pyomo_ufl.algorithms.multilevel.network import Network, Routes
-from pyomo_ufl.problem.arrays import Floats, Mask
+from pyomo_ufl.algorithms.multilevel.network import Network
+from pyomo_ufl.problem.arrays import Floats, Ints, Mask
 
 STAND_INS = 3  # closed facilities to try in the place of an open one
 TOLERANCE = 1e-12
 
 
 class Found(NamedTuple):
-    """A solution, its routes, and the demand through each facility.
+    """A solution, each facility's parent, and the demand through it.
 
     ``cost`` counts the outside cost for a client without a good path, so the solution may need completing.
     """
 
     cost: float
     is_open: Mask
-    routes: Routes
+    parent: Ints
     load: Floats
+    first_cost: float  # the part of the cost that is on the links to level 1
 
 
 class Neighbourhood:
@@ -37,49 +38,55 @@ class Neighbourhood:
         self._network, self._free = network, network.opening == 0
         self._candidates = candidates | self._free
         self._first_level = FirstLevel(network, self._candidates)
-        self._upper = np.flatnonzero(self._candidates & (network.level > 0))
+        self._upper = np.flatnonzero(self._candidates & (network.level > 0)).tolist()
 
     @property
     def work(self) -> int:
         """A measure of the time spent so far that is the same on every machine."""
         return self._first_level.work
 
-    def settle(self, start: Mask) -> Found:
-        """Search level 1 alone, and close whatever then carries nothing."""
-        network, is_open = self._network, start | self._free
-        routes, load = network.routes(is_open), np.zeros(len(start))
-        connection = self._first_level.settle(is_open, routes.onward, load)
-        for span in network.spans[:-1]:
-            np.add.at(load, routes.parent[span], load[span])
-        if (idle := is_open & (load == 0) & ~self._free).any():
-            is_open &= ~idle
-            routes = network.routes(is_open)
-        return Found(connection + float(network.opening @ is_open), is_open, routes, load)
-
     def descend(self, start: Mask, work: float = np.inf) -> Found:
         """To a local optimum, unless it takes more ``work``."""
-        stop, best, has_improved = self.work + work, self.settle(start), True
-        while has_improved:
-            has_improved = False
-            for facility in self._by_promise(best):
+        stop, best = self.work + work, self._settled(start)
+        while True:
+            rerouted, by_promise = self._rerouted(best)
+            before, best = best, best if rerouted is best else self._settled(rerouted.is_open)
+            for facility in by_promise:
                 if self.work > stop:
                     return best
-                for trial in map(self.settle, self._moves(best, facility)):
-                    if trial.cost < best.cost - TOLERANCE * abs(best.cost):
-                        best, has_improved = trial, True
-                        break
-        return best
+                best = _first_better(map(self._settled, self._moves(best, facility)), best)
+            if not _is_better(best, before):
+                return best
 
-    def _by_promise(self, found: Found) -> list[int]:
-        """The upper facilities, by what their best move would cost if every client stayed where it is on level 1."""
-        network, loaded = self._network, np.flatnonzero(found.load[: self._network.first_size])
+    def _settled(self, start: Mask) -> Found:
+        """Search level 1 alone."""
+        is_open, load = start | self._free, np.zeros(self._network.first_size)
+        onward = self._network.routes(is_open).onward
+        connection = self._first_level.settle(is_open, onward, load)
+        return self._routed(is_open, load, connection - _trunk_cost(load, onward))
 
-        def estimate(is_open: Mask) -> float:
-            network.clock.check()
-            routes = network.routes(is_open)
-            return float(network.opening @ network.above(loaded, routes) + found.load[loaded] @ routes.onward[loaded])
+    def _routed(self, is_open: Mask, first_load: Floats, first_cost: float) -> Found:
+        """Send the loads of level 1 up the shortest ways, and close whatever then carries nothing."""
+        network, load = self._network, np.zeros(len(is_open))
+        network.clock.check()
+        routes, load[: len(first_load)] = network.routes(is_open), first_load
+        for span in network.spans[:-1]:
+            np.add.at(load, routes.parent[span], load[span])
+        is_open = (is_open & (load > 0)) | self._free
+        cost = first_cost + _trunk_cost(first_load, routes.onward) + float(network.opening @ is_open)
+        return Found(cost, is_open, routes.parent, load, first_cost)
 
-        return sorted(self._upper.tolist(), key=lambda u: min(map(estimate, self._moves(found, u)), default=np.inf))
+    def _rerouted(self, found: Found) -> tuple[Found, list[int]]:
+        """One pass of the moves with every client held still on level 1, which is quick and never overrates a move.
+
+        Also returns the upper facilities, those whose moves came closest to paying first.
+        """
+        first_load, shortfall = found.load[: self._network.first_size], {}
+        for facility in self._upper:
+            trials = [self._routed(move, first_load, found.first_cost) for move in self._moves(found, facility)]
+            shortfall[facility] = min((trial.cost - found.cost for trial in trials), default=np.inf)
+            found = _first_better(trials, found)
+        return found, sorted(self._upper, key=shortfall.__getitem__)
 
     def kicked(self, found: Found, rng: np.random.Generator) -> Mask:
         """The solution with a few facilities flipped, on any level, and a way up for those that open."""
@@ -117,14 +124,27 @@ class Neighbourhood:
         """The facilities between level 1 and this one whose way up passes it."""
         below = np.arange(len(found.load)) == facility
         for span in self._network.spans[self._network.level[facility] - 1 : 0 : -1]:
-            below[span] = below[found.routes.parent[span]]
+            below[span] = below[found.parent[span]]
         return below
 
     def _stand_ins(self, found: Found, facility: int) -> list[int]:
         """The closed facilities that would take over this one's load most cheaply."""
         network, level = self._network, self._network.level[facility]
         lower, span = network.spans[level - 1], network.spans[level]
-        children = np.flatnonzero((found.routes.parent[lower] == facility) & (found.load[lower] > 0))
+        children = np.flatnonzero((found.parent[lower] == facility) & (found.load[lower] > 0))
         cost = network.opening[span] + found.load[lower][children] @ network.hops[level].columns(children)
         closed = np.flatnonzero((self._candidates & ~found.is_open)[span])
         return (span.start + closed[np.argsort(cost[closed], kind="stable")[:STAND_INS]]).tolist()
+
+
+def _trunk_cost(first_load: Floats, onward: Floats) -> float:
+    loaded = np.flatnonzero(first_load)
+    return float(first_load[loaded] @ onward[loaded])
+
+
+def _is_better(trial: Found, best: Found) -> bool:
+    return trial.cost < best.cost - TOLERANCE * (abs(best.cost) + abs(best.first_cost))
+
+
+def _first_better(trials: Iterable[Found], best: Found) -> Found:
+    return next((trial for trial in trials if _is_better(trial, best)), best)

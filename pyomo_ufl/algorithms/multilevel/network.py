@@ -95,7 +95,7 @@ class Network:
         shape = len(self.weight), len(self.opening) - self.first_size
         limits.refuse_above(
             max(shape[0], len(self.opening)) * shape[1],
-            limits.LISTED_ARCS,
+            limits.LISTED_ARCS // 2,
             "The pairs of a client or a facility with a facility above level 1",
             "Merge nearby clients, or use fewer candidate sites on the upper levels.",
         )
@@ -161,14 +161,10 @@ class Network:
 
     def in_use(self, is_open: Mask) -> Mask:
         """The facilities on the clients' paths."""
-        return self.above(np.unique(self.serve(is_open)[0]), self.routes(is_open))
-
-    def above(self, facilities: Ints, routes: Routes) -> Mask:
-        """These facilities of level 1, and all those on their ways up."""
-        reached = np.zeros(len(self.opening), bool)
+        facilities, parent = np.unique(self.serve(is_open)[0]), self.routes(is_open).parent
+        reached = np.zeros(len(is_open), bool)
         for _ in self.hops:
-            reached[facilities] = True
-            facilities = routes.parent[facilities]
+            reached[facilities], facilities = True, parent[facilities]
         return reached
 
     def _opened_routes(self) -> tuple[Floats, Floats]:

@@ -31,7 +31,7 @@ class Flows(NamedTuple):
 
 
 def round_flows(network: Network, flows: Flows) -> Mask:
-    """Cluster the clients around those with short flows, and open each cluster's best path among the facilities in use."""
+    """Cluster the clients around those with short flows, and open each cluster's best path within the flows."""
     is_open = np.zeros(len(network.opening), bool)
     price = np.where(np.isin(np.arange(len(is_open)), flows.arcs.upper[flows.share > NOISE]), network.opening, np.inf)
     for members in clusters(flows, len(network.weight)):

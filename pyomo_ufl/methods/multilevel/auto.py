@@ -6,6 +6,7 @@ from pyomo_ufl.methods.multilevel.named import ZHANG_LEVELS, zhang
 from pyomo_ufl.methods.multilevel.run import MultilevelRun
 from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.methods.run import Answer
+from pyomo_ufl.problem.errors import TooLargeError
 
 
 def auto(run: MultilevelRun | OneLevelRun) -> Answer:
@@ -15,9 +16,12 @@ def auto(run: MultilevelRun | OneLevelRun) -> Answer:
     improve(run)
     guaranteed = zhang(run.levels) if run.levels <= ZHANG_LEVELS else None
     factor = guaranteed.factor if guaranteed else path_rounding.FACTOR
-    if run.cost > factor * run.bound and not run.obstacle():
-        run.polished(guaranteed._apply(run) if guaranteed else path_rounding.round_flows(run.network, run.lp))
     assert run.best is not None
+    if run.cost > factor * run.bound and not run.obstacle():
+        try:
+            run.polished(guaranteed._apply(run) if guaranteed else path_rounding.round_flows(run.network, run.lp))
+        except TooLargeError:
+            return Answer(run.without_idle(run.best), None, why_not="the guaranteed algorithm would not fit in memory")
     return Answer(run.without_idle(run.best), factor)
 
 

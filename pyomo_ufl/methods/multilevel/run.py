@@ -17,6 +17,8 @@ from pyomo_ufl.problem.arrays import Floats, Mask
 from pyomo_ufl.problem.errors import InputError
 from pyomo_ufl.problem.multilevel import MultilevelInstance
 
+GUESSES = (1, 8, 64)
+
 
 class MultilevelRun(Run):
     """Its ``instance`` has no ``must_close``: ``start`` leaves those facilities out.
@@ -110,12 +112,13 @@ class MultilevelRun(Run):
             _ = self.lp
 
     def fall_back(self) -> None:
-        if self.best is None:
-            paths, one_path = self._whole._shortest[0], np.zeros(len(self._whole._must_close), bool)
-            nearest, starts = one_path.copy(), [span.start for span in self._whole._spans]
-            nearest[paths + starts], one_path[paths[self.instance.demand.argmax()] + starts] = True, True
-            for is_open in (nearest, one_path):
-                self.offer(is_open[~self._whole._must_close] | self.forced)
+        """Guess at the shortest paths of a few clients, of more, and if those strand someone, of them all."""
+        whole = self._whole
+        paths = whole._shortest[0] + [span.start for span in whole._spans]
+        for counts in (GUESSES, [len(paths)]):
+            for count in counts if self.best is None else ():
+                is_open = np.isin(np.arange(len(whole._must_close)), paths[:: -(-len(paths) // count)])
+                self.offer(is_open[~whole._must_close] | self.forced)
 
     def obstacle(self) -> str | None:
         if any((costs < 0).any() for costs in self.instance.opening_costs):

@@ -136,7 +136,7 @@ def test_short_lists_keep_the_bound_valid_and_larger_work_is_refused(monkeypatch
     result = ufl.solve(instance)
     assert_consistent(instance, result)
     assert result.lower_bound <= best + 1e-9 <= result.cost + 2e-9
-    monkeypatch.setattr(limits, "LISTED_ARCS", 140)
+    monkeypatch.setattr(limits, "LISTED_ARCS", 200)
     with pytest.raises(ufl.TooLargeError, match="above level 1"):
         ufl.solve(instance)
 
