@@ -77,7 +77,8 @@ def _draw_clients(axes: Any, parts: Breakdown, layers: list[Floats], colours: An
     order = np.argsort(-demand, kind="stable")  # large ones underneath
     style = {"linewidths": 0, "alpha": 0.7, "zorder": 2, "rasterized": count > MOST_VECTORS}
     axes.scatter(*layers[0][order].T, area[order], colours[parts.paths[order, 0]], **style)
-    axes.scatter([], [], color=CLOSED, linewidths=0, label="client, area by demand" if np.ptp(demand) else "client")
+    label = "client and candidate site" if np.array_equal(layers[0], layers[1]) else "client"
+    axes.scatter([], [], color=CLOSED, linewidths=0, label=label + ", area by demand" * bool(np.ptp(demand)))
 
 
 def _draw_trunks(axes: Any, parts: Breakdown, layers: list[Floats], t: int) -> None:
@@ -98,15 +99,14 @@ def _draw_sites(axes: Any, parts: Breakdown, layers: list[Floats], t: int, colou
     points, opened, marker = layers[t + 1], parts.opened[t], MARKERS[t % len(MARKERS)]
     name = f"site, level {t + 1}" if len(parts.levels) > 1 else "site"
     closed = np.delete(points, opened, axis=0)
-    # In a crowd where every client is a candidate, marking the closed ones would only hide the clients.
-    if len(closed) and not (len(closed) > 200 and np.array_equal(points, layers[0])):
+    if len(closed) and not np.array_equal(points, layers[0]):  # or else their marks would only hide the clients
         area = np.clip(3000 / len(closed), 1.5, 22 + 14 * t)
         style = {"facecolors": "none", "edgecolors": CLOSED, "rasterized": len(closed) > MOST_VECTORS}
         axes.scatter(*closed.T, area, marker=marker, linewidths=min(0.7, area / 8), label=f"closed {name}", **style)
     area = np.clip(3000 / len(opened), 5, 60 + 70 * t)
     style = {"edgecolors": "white" if t else INK, "linewidths": min(1.1, area / 20), "marker": marker, "zorder": 4 + t}
     axes.scatter(*points[opened].T, area, INK if t else colours[opened], **style)
-    axes.scatter([], [], color=INK if t else "white", edgecolors=INK, marker=marker, label=f"open {name}")
+    axes.scatter([], [], color=INK if t else PALETTE[3], edgecolors=INK, marker=marker, label=f"open {name}")
 
 
 def _write_names(figure: Any, axes: Any, parts: Breakdown, layers: list[Floats]) -> None:
