@@ -42,7 +42,7 @@ class OneLevelRun(Run):
         run = cls(whole._restrict(facilities, clients), settings, progress=progress)
         run._whole, run._clients = whole, clients
         if given is not None:
-            run.given = _as_openings(given, whole)[facilities]
+            run.given = as_openings(given, whole)[facilities]
         return run
 
     @cached_property
@@ -183,7 +183,7 @@ def _clients_that_matter(instance: Instance) -> Mask:
     return matters
 
 
-def _as_openings(given: Any, instance: Instance) -> Floats:
+def as_openings(given: Any, instance: Instance) -> Floats:
     y = as_vector(given, instance.facilities, "fractional", "facility")
     if (outside := (y < instance._must_open - SHORTFALL) | (y > ~instance._must_close + SHORTFALL)).any():
         raise InputError(

@@ -1,0 +1,166 @@
+"""Every step of A1(gamma) on one instance, under the user's labels."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from pyomo_ufl.algorithms import derandomization, rounding
+from pyomo_ufl.algorithms.certificate import dual_feasible
+from pyomo_ufl.algorithms.factors import GAMMA_0
+from pyomo_ufl.algorithms.fractional import NOISE, Shares
+from pyomo_ufl.algorithms.sparsening import sparsen
+from pyomo_ufl.methods.one_level.named import cluster
+from pyomo_ufl.methods.one_level.run import OneLevelRun, as_openings
+from pyomo_ufl.methods.run import Settings
+from pyomo_ufl.modeling.solvers import Solver
+from pyomo_ufl.problem.arrays import Floats
+from pyomo_ufl.problem.checks import Labels, as_count, as_number, picked
+from pyomo_ufl.problem.errors import InputError
+from pyomo_ufl.problem.instance import Instance
+
+
+@dataclass(frozen=True)
+class ClientSteps:
+    """One client as Sections 2 and 3 see it. All but the price are for one unit of its demand.
+
+    Attributes:
+        price: The dual v_j.
+        connection_cost, opening_cost: C*_j and F*_j, the two parts of the price.
+        served_by: x*, as {facility: share}, nearest first.
+        close, distant: The first unit of gamma x*, and the gamma - 1 that remain. A split facility is in both.
+        average_close, greatest_close: D_av^C(j) and D_max^C(j).
+        average_distant: D_av^D(j), or None at gamma = 1.
+        irregularity: r_gamma(j), which lies between 0 and 1 at the LP's optimum.
+        centre: The centre of its cluster.
+    """
+
+    price: float
+    connection_cost: float
+    opening_cost: float
+    served_by: dict[Hashable, float]
+    close: dict[Hashable, float]
+    distant: dict[Hashable, float]
+    average_close: float
+    greatest_close: float
+    average_distant: float | None
+    irregularity: float
+    centre: Hashable
+
+
+class Steps:
+    """Solve the LP, sparsen it by ``gamma`` and cluster it, and keep everything open to view.
+
+    ``clustering``, ``solver``, ``seed`` and ``fractional`` are as in ``solve``.
+
+    Attributes:
+        y: The fractional openings, as {facility: y*}, without the zeros.
+        opening_cost, connection_cost: F* and C*.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        gamma: float = GAMMA_0,
+        *,
+        clustering: str = "greedy",
+        solver: Any = None,
+        seed: int = 0,
+        fractional: Any = None,
+    ) -> None:
+        if not isinstance(instance, Instance) or instance._is_limited:
+            raise InputError("The paper's steps are for a one-level Instance without min_open or max_open.")
+        self.instance, self.gamma = instance, as_number(gamma, "gamma", 1)
+        settings = Settings(Solver(solver), np.random.default_rng(as_count(seed, "seed")))
+        available = ~instance._must_close
+        given = None if fractional is None else as_openings(fractional, instance)[available]
+        self._run = run = OneLevelRun(instance._restrict(available, np.ones(instance.shape[1], bool)), settings, given)
+        self._facilities = run.instance.facilities
+        self._sparsened = sparsen(run.fractional, self.gamma)
+        self._centre_of = cluster(self._sparsened, clustering, settings.rng)
+        self._lottery = rounding.lottery(self._sparsened, self._centre_of)
+        self.y = self._by_facility(run.fractional.y)
+        self.opening_cost, self.connection_cost = run.fractional.cost(run.problem)
+
+    @cached_property
+    def clients(self) -> dict[Hashable, ClientSteps]:
+        prices = dual_feasible(self._run.problem, self._run.lp[1])
+        x, close, distant = self._run.fractional.x, self._sparsened.close, self._sparsened.distant()
+        connection, demand, labels = x.average(), self.instance.demand, self.instance.clients
+        opening = np.divide(prices, demand, out=connection.copy(), where=demand > 0) - connection
+        opening[np.abs(opening) <= NOISE * np.abs(connection)] = 0
+        far = distant.average() / (self.gamma - 1) if self.gamma > 1 else connection
+        irregularity = np.divide(far - connection, opening, out=np.zeros_like(opening), where=opening > 0)
+        average_close, greatest_close = close.average(), close.greatest()
+        return {
+            label: ClientSteps(
+                price=float(prices[j]),
+                connection_cost=float(connection[j]),
+                opening_cost=float(opening[j]),
+                served_by=self._shares(x, j),
+                close=self._shares(close, j),
+                distant=self._shares(distant, j),
+                average_close=float(average_close[j]),
+                greatest_close=float(greatest_close[j]),
+                average_distant=float(far[j]) if self.gamma > 1 else None,
+                irregularity=float(irregularity[j]),
+                centre=labels[self._centre_of[j]],
+            )
+            for j, label in enumerate(labels)
+        }
+
+    @cached_property
+    def copies(self) -> dict[Hashable, list[float]]:
+        """The scaled opening of each copy of each split facility. A client uses the first few copies, each wholly."""
+        copies: dict[Hashable, list[float]] = {}
+        for i, begins, ends in zip(*self._sparsened.copies(), strict=True):
+            copies.setdefault(self._facilities[i], []).append(float(ends - begins))
+        return copies
+
+    @cached_property
+    def clusters(self) -> dict[Hashable, list[Hashable]]:
+        """{centre: its clients, itself included}."""
+        clusters: dict[Hashable, list[Hashable]] = {}
+        for label, centre in zip(self.instance.clients, self._centre_of, strict=True):
+            clusters.setdefault(self.instance.clients[centre], []).append(label)
+        return clusters
+
+    @cached_property
+    def opening_probability(self) -> dict[Hashable, float]:
+        """The chance that at least one copy of a facility opens."""
+        return self._by_facility(self._lottery.probability())
+
+    @cached_property
+    def expected_cost(self) -> float:
+        """The exact mean cost of ``draw``."""
+        return derandomization.expected_cost(self._run.problem, self._lottery)
+
+    def support_graph(self, sparsened: bool = True) -> nx.Graph:
+        """Nodes ("client", j) and ("facility", i), joined with a ``share`` and a ``cost`` where i is close to j.
+
+        With ``sparsened=False``, wherever x* is positive.
+        """
+        x, graph = self._sparsened.close if sparsened else self._run.fractional.x, nx.Graph()
+        for j, i, cost, share in zip(x.arcs.rows(), x.arcs.end, x.arcs.cost.tolist(), x.share.tolist(), strict=True):
+            graph.add_edge(("client", self.instance.clients[j]), ("facility", self._facilities[i]), share=share, cost=cost)
+        return graph
+
+    def draw(self, seed: int = 0) -> Labels:
+        """The facilities that one run of the random algorithm opens."""
+        is_open = self._lottery.draw(np.random.default_rng(as_count(seed, "seed")))
+        return picked(self._facilities, self._run.completed(is_open))
+
+    def derandomized(self) -> Labels:
+        """Facilities that cost no more than ``expected_cost``."""
+        is_open = derandomization.derandomize(self._run.problem, self._lottery)
+        return picked(self._facilities, self._run.completed(is_open))
+
+    def _by_facility(self, values: Floats) -> dict[Hashable, float]:
+        return {self._facilities[i]: float(values[i]) for i in np.flatnonzero(values)}
+
+    def _shares(self, x: Shares, j: int) -> dict[Hashable, float]:
+        arcs = range(x.arcs.start[j], x.arcs.start[j + 1])
+        return {self._facilities[x.arcs.end[arc]]: float(x.share[arc]) for arc in arcs if x.share[arc] > NOISE / 10}
