@@ -145,7 +145,9 @@ class Steps:
         """
         x, graph = self._sparsened.close if sparsened else self._run.fractional.x, nx.Graph()
         for j, i, cost, share in zip(x.arcs.rows(), x.arcs.end, x.arcs.cost.tolist(), x.share.tolist(), strict=True):
-            graph.add_edge(("client", self.instance.clients[j]), ("facility", self._facilities[i]), share=share, cost=cost)
+            graph.add_edge(
+                ("client", self.instance.clients[j]), ("facility", self._facilities[i]), share=share, cost=cost
+            )
         return graph
 
     def draw(self, seed: int = 0) -> Labels:
