@@ -7,6 +7,7 @@ from pyomo_ufl import plugins as _plugins  # noqa: F401
 from pyomo_ufl.methods.algorithm import Algorithm
 from pyomo_ufl.methods.solve import solve
 from pyomo_ufl.modeling.blocks import UFLBlock, build_model
+from pyomo_ufl.modeling.solvers import find_programs as _find_programs
 from pyomo_ufl.problem import generators
 from pyomo_ufl.problem.errors import InfeasibleError, InputError, SolverError, TooLargeError, UFLError
 from pyomo_ufl.problem.instance import Instance
@@ -44,6 +45,8 @@ __all__ = [
     "solve",
     "solve_many",
 ]
+
+_find_programs()
 
 # Every run of the pyomo command imports this package, so whatever needs numba or a reader waits until it is used.
 _HOME_OF = {

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.common import Executable
 from pyomo.common.enums import SolverAPIVersion
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt.base.solvers import UnknownSolver
@@ -29,6 +30,7 @@ GAP_OPTION = {
     "xpress": "miprelstop",
 }
 PROOF_GAP = 1e-8
+PROGRAMS = ("glpsol", "cbc", "scip")
 
 OPTIMAL = {"optimal", "globallyOptimal", "locallyOptimal", "convergenceCriteriaSatisfied"}
 INFEASIBLE = {"infeasible", "provenInfeasible", "infeasibleOrUnbounded"}
@@ -127,15 +129,18 @@ class Solver:
             return solver.solve(model, **options)
 
 
+def find_programs() -> None:
+    """Pyomo looks on PATH alone, which misses the programs of an environment that is not activated."""
+    for name in PROGRAMS:
+        if (program := shutil.which(name, path=Path(sys.executable).parent)) and not Executable(name).available():
+            Executable(name).set_path(program)
+
+
 def _by_name(name: str) -> Any:
-    """The solver, or None. A program such as glpsol is also looked for in this Python's own environment."""
+    """The solver, or None."""
     with LoggingIntercept(None, "pyomo", logging.WARNING):
         if name == "ufl" or isinstance(solver := pyo.SolverFactory(name), UnknownSolver):
             return None
-        if not _is_available(solver) and hasattr(solver, "set_executable"):
-            program = shutil.which("glpsol" if name == "glpk" else name, path=Path(sys.executable).parent)
-            if program:
-                solver.set_executable(program)
         if _is_available(solver):
             return solver
     return _by_name("scip_direct") if name == "scip" else None
