@@ -1,6 +1,8 @@
 """The pyomo-ufl command."""
 
 import argparse
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -18,6 +20,9 @@ COMMANDS = {"solve": solve, "sweep": sweep, "check": check}
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
+    if argv is None:  # the process is ours: spare it searching Pyomo's and numba's objects for garbage, now and at exit
+        gc.freeze()
+        atexit.register(gc.freeze)
     arguments = _parser().parse_args(argv)
     try:
         # Pyomo and the solvers print at will, and stdout is for the answer alone.

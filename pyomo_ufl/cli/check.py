@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,14 +49,14 @@ def run(arguments: argparse.Namespace) -> tuple[str, int]:
         raise InputError(
             f"{arguments.result} has the figures of a model that maximises, which only that model can check."
         )
-    findings = [*_solution(result), *_bound(result, document)]
+    findings = [*_solution(result, document), *_bound(result, document)]
     is_wrong = any(finding.holds is False for finding in findings)
     lines = [f"{VERDICTS[holds]:<10}{text}" for holds, text in findings]
     verdict = f"{arguments.result} does not match the data." if is_wrong else f"{arguments.result} matches the data."
     return "\n".join([*lines, verdict]), FAILED if is_wrong else OK
 
 
-def _solution(result: Result) -> Iterator[Finding]:
+def _solution(result: Result, document: dict[str, Any]) -> Iterator[Finding]:
     parts, instance = result._breakdown, result.instance
     is_served = np.isfinite(parts.unit_costs).all(axis=1)
     for t, opened in enumerate(parts.opened):
@@ -75,6 +76,19 @@ def _solution(result: Result) -> Iterator[Finding]:
         yield Finding(
             holds, f"The {name.replace('_', ' ')} is {value:.15g}" + ("." if holds else f", not {claimed:.15g}.")
         )
+    if "by_facility" in document and not _is_same(document["by_facility"], list(map(asdict, rows)), noise):
+        yield Finding(False, "The figures under by_facility are not those of the open sites.")
+
+
+def _is_same(claimed: Any, true: Any, noise: float) -> bool:
+    if isinstance(true, float):
+        return isinstance(claimed, int | float) and math.isclose(claimed, true, rel_tol=TOLERANCE, abs_tol=noise)
+    if isinstance(true, dict):
+        return isinstance(claimed, dict) and all(_is_same(claimed.get(key), true[key], noise) for key in true)
+    if isinstance(true, list | tuple):
+        is_alike = isinstance(claimed, list) and len(claimed) == len(true)
+        return is_alike and all(_is_same(*pair, noise) for pair in zip(claimed, true, strict=True))
+    return bool(claimed == true)
 
 
 def _bound(result: Result, document: dict[str, Any]) -> Iterator[Finding]:

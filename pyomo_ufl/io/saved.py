@@ -100,6 +100,9 @@ def from_document(document: Document, name: str, instance: Any = None) -> Any:
         for level, opened in zip(levels_of(instance), by_level(instance, result.open), strict=True):
             if strangers := sorted(set(opened) - set(level.labels), key=repr):
                 raise InputError(f"it opens {some(strangers)}, which is no facility of the data")
+        for client, path in result.assignment.items():
+            if path is not None and len(by_level(instance, path)) != len(by_level(instance, result.open)):
+                raise InputError(f"client {client!r} has no facility for each level")
     return result
 
 
@@ -173,6 +176,8 @@ def _own_instance(document: Document, name: str) -> Any:
 
 def _label(value: Any) -> Any:
     """JSON turns tuples into lists, and a label is never a list."""
+    if isinstance(value, dict):
+        raise TypeError("an object stands where a name or a number belongs")
     return tuple(map(_label, value)) if isinstance(value, list) else value
 
 

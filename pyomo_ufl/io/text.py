@@ -21,6 +21,7 @@ BINARY_KINDS = {
     b"%PDF-": "is a PDF document, not a table",
 }
 CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x1a\x1c-\x1f]")
+STRAY_BYTE = re.compile("[\udc80-\udcff]")
 SAMPLE = 4096
 
 FileName = str | os.PathLike[str]
@@ -59,14 +60,24 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str
     except UnicodeError as error:
         if encoding:
             raise InputError(f"{name} is not {encoding} text, and may be a binary file: {error}.") from None
-        text = raw.decode("cp1252", errors="replace")
-        notes.append(f"{name} is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding.")
+        text, guess = _guessed(raw)
+        notes.append(f"{name} is not UTF-8 and was read as {guess}. If names look wrong, give --encoding.")
     text = text.rstrip("\x1a").replace("\ufeff", "")  # DOS's end mark, and the marks left in files that were joined
     if "\0" in text or len(CONTROL_CHARACTER.findall(text, 0, SAMPLE)) > 0.02 * min(len(text), SAMPLE):
         raise InputError(f"{name} is a binary file, not text.")
     if not text or text.isspace():
         raise InputError(f"{name} is empty.")
     return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def _guessed(raw: bytes) -> tuple[str, str]:
+    """The text and what it was taken for. One pasted byte does not spoil the names of a UTF-8 file."""
+    text = raw.decode("utf-8", errors="surrogateescape")
+    strays = len(STRAY_BYTE.findall(text))
+    if len(text) - len(text.encode("ascii", errors="ignore")) < 2 * strays:
+        return raw.decode("cp1252", errors="replace"), "Windows-1252"
+    mended = STRAY_BYTE.sub(lambda found: found[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
+    return mended, "UTF-8 mixed with Windows-1252"
 
 
 def _marked_encoding(raw: bytes) -> str | None:

@@ -10,6 +10,7 @@ import numpy as np
 from pyomo_ufl.problem.arrays import Floats, Ints
 from pyomo_ufl.problem.checks import Labels
 from pyomo_ufl.problem.costs import Costs
+from pyomo_ufl.problem.errors import InputError
 
 UNSERVED = -1
 
@@ -32,6 +33,8 @@ def by_level(instance: Any, value: Any) -> Sequence[Any]:
 
 
 def levels_of(instance: Any) -> list[Level]:
+    if not hasattr(instance, "opening_costs"):
+        raise InputError("No instance describes this result's model, so its figures are in the model's own variables.")
     hops = instance._storages if is_multilevel(instance) else [instance._storage]
     parts = by_level(instance, instance.facilities), by_level(instance, instance.opening_costs), hops
     return [Level(*level) for level in zip(*parts, strict=True)]

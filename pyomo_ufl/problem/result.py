@@ -108,12 +108,11 @@ class Result:
 
     @cached_property
     def _clients_by_facility(self) -> dict[int, dict[Hashable, list[Hashable]]]:
-        parts, found = self._breakdown, {}
-        for t, level in enumerate(parts.levels):
-            clients: list[list[Hashable]] = [[] for _ in level.labels]
-            for j, i in zip(parts.served.tolist(), parts.ends(t)[0].tolist(), strict=True):
-                clients[i].append(self.instance.clients[j])
-            found[t + 1] = dict(zip(level.labels, clients, strict=True))
+        levels = enumerate(by_level(self.instance, self.instance.facilities), 1)
+        found: dict[int, dict[Hashable, list[Hashable]]] = {t: {label: [] for label in labels} for t, labels in levels}
+        for client, path in self.assignment.items():
+            for t, facility in enumerate(by_level(self.instance, path) or (), 1):
+                found[t].get(facility, []).append(client)
         return found
 
     def summary(self) -> str:

@@ -29,7 +29,7 @@ def recognise(text: str) -> str | None:
     on_first_line = len(text.lstrip().partition("\n")[0].split(maxsplit=3))
     if on_first_line == 2 or not header[3].isdecimal():
         return "orlib"
-    first, second, third = map(int, header.groups())
+    first, second, third = (int(size[:30]) for size in header.groups())
     if on_first_line == 3 and third == 0:
         return "simple"
     lengths = {

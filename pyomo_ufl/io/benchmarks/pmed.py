@@ -6,6 +6,8 @@ import numpy as np
 
 from pyomo_ufl.io.benchmarks.stream import Stream
 from pyomo_ufl.io.options import Options
+from pyomo_ufl.problem.checks import as_count
+from pyomo_ufl.problem.errors import InfeasibleError
 from pyomo_ufl.problem.instance import Instance
 from pyomo_ufl.problem.sources import from_edges
 
@@ -29,13 +31,15 @@ def read(text: str, name: str, options: Options) -> Instance:
     ends = np.sort(stream.nodes(edges[:, :2], nodes), axis=1)
     stream.refuse(edges[:, 2:] < 0, "is a negative length", first_column=2)
     stream.finish()
+    limits: dict[str, Any] = {"max_open": medians} | options.limits()
+    if nodes - count > (most := as_count(limits["max_open"], "max_open")):  # before any memory is spent on the nodes
+        raise InfeasibleError(f"{name}, line 1: {count:,} edges cannot join {nodes:,} nodes to {most:,} medians.")
     # The published optima take the last length of an edge that repeats.
     last = count - 1 - np.unique(ends[::-1], axis=0, return_index=True)[1]
     everyone = np.arange(nodes)
     costs = from_edges(nodes, ends[last, 0], ends[last, 1], edges[last, 2], False, everyone, everyone)
     options.notes.append(f"{name}: OR-Library p-median format, with p = {medians}.")
     opening, labels = options.opening_cost, range(1, nodes + 1)
-    limits: dict[str, Any] = {"max_open": medians} | options.limits()
     return Instance(
         0 if opening is None else opening, costs, facilities=labels, clients=labels, notes=options.notes, **limits
     )

@@ -61,7 +61,7 @@ class _Entries:
 def read(text: str, name: str, options: Options) -> Instance:
     entries = _Entries(text, name)
     dimension = entries.value("DIMENSION")
-    if not dimension.isdecimal() or not (size := int(dimension)):
+    if not dimension.isdecimal() or not (size := int(dimension[:30])):
         raise InputError(f"{name}: DIMENSION is {dimension!r}, which is no number of nodes.")
     refuse_count(size, "nodes", name)
     rule = entries.value("EDGE_WEIGHT_TYPE", RULES)

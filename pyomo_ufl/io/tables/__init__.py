@@ -71,20 +71,30 @@ def _layout(main: Columns, options: Options) -> Callable[..., nodes.Network]:
     has_both_ends = 0 < len(site) < 3 and 0 < len(client) < 3 and site != client
     if nodes.axes(main) and not (has_both_ends and has("cost")):
         return points.read
-    if has("cost") and len(main.spare()) > 1:
+    if has("cost") and len(main.spare()) > 1 and not _is_wide_matrix(main):
         return long.read
     for role, partner in (("lat", "lon"), ("lon", "lat"), ("x", "y"), ("y", "x")):
         if has(role):
             raise main.missing(f"the {partner} that goes with {table.title(has(role)[0])}", partner)
-    entries = [k for k in main.spare() if k > 0]
-    if has_both_ends and any(map(main.is_text, entries)):
+    names = matrix.name_column(main)
+    entries = [k for k in main.spare() if k not in (0, names)]
+    if has_both_ends and any(main.is_text(k) for k in main.spare() if k > 0):
         return long.read
-    if entries and not any(map(main.is_text, entries)):
+    if (entries or names) and not any(map(main.is_text, entries)):
         return matrix.read
     raise InputError(
         f"{table.name}, {table.row_name(-1)}: the columns {some(table.header, 12)} give neither points (lat and lon, "
-        "or x and y) nor costs (site, client and cost, or a matrix). Name them with --column ROLE=NAME"
+        "or x and y) nor costs (site, client and cost, or a matrix with one column of names and otherwise only "
+        "numbers). Name them with --column ROLE=NAME"
     )
+
+
+def _is_wide_matrix(main: Columns) -> bool:
+    """A matrix may have a client called Price. Unlike a long table, it has many numbers and one row for each name."""
+    names = main.table.cells(0)
+    if any(map(main.chosen, ("site", "client", "cost"))) or (main.candidates("site") and main.candidates("client")):
+        return False
+    return len(main.spare()) > 4 and main.text_columns() == [0] and len(set(names)) == len(names)
 
 
 def _instance(network: nodes.Network, options: Options) -> Any:

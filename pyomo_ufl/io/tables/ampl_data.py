@@ -6,13 +6,14 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from pyomo_ufl.io.tables.numerals import Stored
+from pyomo_ufl.io.tables.numerals import Stored, is_number
 from pyomo_ufl.problem.errors import InputError, some
 
 STATEMENT = re.compile(r"^\s*(?:param|set)[\s:][^;]{0,10000}?:=", re.MULTILINE)
-# Pyomo would turn the id 007 into 7, so such ids pass through it as words.
-LEADING_ZERO = re.compile(r"""("[^"\n]*"|'[^'\n]*'|#.*)|(?<![\w.+-])(?=0\d)""")
-WORD_PREFIX = "id__"
+TOKEN = re.compile(r"""#.*|/\*[\s\S]*?\*/|"(?:[^"\n]|"")*"|'(?:[^'\n]|'')*'|[^\s()\[\]{}:;,=*#"']+""")
+# Pyomo would turn the ids 007 and 1.10 into 7 and 1.1, and reads only ASCII on every system.
+FRAGILE = re.compile(r"0\d[\w.]*|\d+\.\d+0|.*[^\x00-\x7f].*")
+DISGUISED = re.compile(r"hex__([0-9a-f]+)")
 
 
 class Param(NamedTuple):
@@ -23,11 +24,10 @@ class Param(NamedTuple):
 
 def load(text: str, name: str) -> tuple[dict[str, set[str]], dict[str, Param]]:
     import pyomo.environ as pyo
-    from pyomo.dataportal.parse_datacmds import parse_data_commands
 
-    text = LEADING_ZERO.sub(lambda found: found[1] or WORD_PREFIX, text)
+    text = TOKEN.sub(lambda found: _disguised(found[0]), re.sub(r"[^\S\n]", " ", text))
     try:
-        commands = [command for scope in parse_data_commands(data=text).values() for command in scope]
+        commands = _commands(text)
         if strangers := sorted({command[0] for command in commands} - {"set", "param"}):
             raise ValueError(f"only set and param statements are read, not {some(strangers)}")
         params = [command[1:] for command in commands if command[0] == "param"]
@@ -38,21 +38,44 @@ def load(text: str, name: str) -> tuple[dict[str, set[str]], dict[str, Param]]:
             **{command[1]: pyo.Set(dimen=indices[command[3]]) for command in params if _declares_set(command)},
         )
         with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, "data.dat")).write_text(text, errors="backslashreplace")
+            (path := Path(folder, "data.dat")).write_text(text)
             data = pyo.DataPortal(model=model, filename=str(path)).data()
     except Exception as error:  # Pyomo's reader raises whatever it meets
-        reason = " ".join(str(error).replace(WORD_PREFIX, "").split())[:300].rstrip(".")
+        reason = re.sub(r", column \d+", "", " ".join(_revealed(str(error)).split()))[:300].rstrip(".")
         raise InputError(f"{name} is not valid AMPL data: {reason}.") from None
     defaults = {command[0]: _text(command[2]) for command in params if command[1] == "default"}
     sets = {key: set(map(_text, members.get(None, ()))) for key, members in data.items() if key not in indices}
     return sets, {
-        param: Param(count, {_key(k): _text(v) for k, v in data.get(param, {}).items()}, defaults.get(param, ""))
+        _text(param): Param(count, {_key(k): _text(v) for k, v in data.get(param, {}).items()}, defaults.get(param, ""))
         for param, count in indices.items()
     }
 
 
+def _disguised(token: str) -> str:
+    """A token as a word that passes through Pyomo unchanged. Of a comment, only the line ends stay."""
+    if token.startswith(("#", "/*")):
+        return " " + "\n" * token.count("\n")
+    if not FRAGILE.fullmatch(token):
+        return token
+    unquoted = token[1:-1].replace(2 * token[0], token[0]) if token[0] in "\"'" else token
+    return f"hex__{unquoted.encode().hex()}"
+
+
+def _revealed(text: str) -> str:
+    return DISGUISED.sub(lambda found: bytes.fromhex(found[1][: len(found[1]) // 2 * 2]).decode(errors="replace"), text)
+
+
+def _commands(text: str) -> list[list[Any]]:
+    from pyomo.dataportal import parse_datacmds
+
+    if lexer := parse_datacmds.dat_lexer:  # Pyomo keeps one, and it counts on from the last file
+        lexer.lineno = 1
+        lexer.begin("INITIAL")
+    return [command for scope in parse_datacmds.parse_data_commands(data=text).values() for command in scope]
+
+
 def _text(token: Any) -> str:
-    return Stored(repr(token)) if type(token) in (int, float) else str(token).removeprefix(WORD_PREFIX).strip()
+    return Stored(repr(token)) if type(token) in (int, float) else _revealed(str(token)).strip()
 
 
 def _key(index: Any) -> tuple[str, ...]:
@@ -95,4 +118,4 @@ def _indices_of_list(body: list[Any], names: list[str]) -> int:
 
 
 def _is_value(token: Any) -> bool:
-    return not isinstance(token, str) or token in ('"."', "Infinity") or token.startswith(WORD_PREFIX)
+    return token == '"."' or is_number(_text(token))

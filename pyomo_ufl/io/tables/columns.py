@@ -90,6 +90,14 @@ class Columns:
     def text_columns(self) -> list[int]:
         return list(filter(self.is_text, self.spare()))
 
+    def ends_in_a_sum(self) -> bool:
+        """Whether the last row holds the sum of some column."""
+        for cells in map(self.table.cells, range(len(self.table.header))):
+            *above, last = numerals.to_floats(cells, numerals.evident_mark(cells) or ".")
+            if last and np.isclose(np.nansum(above), last, rtol=1e-3):
+                return True
+        return False
+
     def use(self, column: int, role: str) -> None:
         self._used.setdefault(column, role)
 
@@ -134,8 +142,12 @@ class Columns:
     def describe(self) -> list[str]:
         """Lines for the summary."""
         table = self.table
-        roles = ", ".join(f"{table.title(k)} as {role.replace('_', ' ')}" for k, role in sorted(self._used.items()))
-        lines = [f"{table.name}: {len(table.rows):,} rows, with {roles}."] if roles else []
+        roles = ", ".join(
+            f"{'column ' * (not table.header[k])}{table.title(k)} as {role.replace('_', ' ')}"
+            for k, role in sorted(self._used.items())
+        )
+        count = f"{len(table.rows):,} row" + "s" * (len(table.rows) > 1)
+        lines = [f"{table.name}: {count}, with {roles}."] if roles else []
         if roles and (unused := [header for k, header in enumerate(table.header) if header and k not in self._used]):
             lines.append(f"{table.name}: not used: {some(unused, 12)}.")
         return lines + [f"{table.name}: numbers have a decimal comma."] * self._has_decimal_comma

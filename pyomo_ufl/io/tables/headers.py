@@ -8,6 +8,8 @@ ROLES = ("site", "client", "cost", "demand", "opening_cost", "lat", "lon", "x", 
 NUMERIC_ROLES = ROLES[2:]
 NAMING_ROLES = ("name", "id", "city")  # these name sites or clients, whichever the table lists
 
+TOTALS = ("total", "totals", "sum", "grandtotal")
+
 SITES = "site facility warehouse depot plant hub store candidate supplier dc factory"
 CLIENTS = "client customer demandpoint"
 SYNONYMS = {

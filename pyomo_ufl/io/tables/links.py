@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_ufl.io.options import Options
+from pyomo_ufl.io.tables.headers import key
 from pyomo_ufl.io.tables.nodes import Network, Nodes
 from pyomo_ufl.problem.arrays import Floats, Ints
 from pyomo_ufl.problem.costs import Costs, DenseCosts, SparseCosts
@@ -28,6 +29,7 @@ def join(hops: Sequence[Links], sites: Sequence[Nodes], clients: Nodes | None, u
     """``sites`` and ``clients`` come from tables of their own, if there are any."""
     levels = [_matched(hop.sites, sites[t] if sites else None, "site") for t, hop in enumerate(hops)]
     served = _matched(hops[0].clients, clients, "client")
+    options.notes.extend(note for side in (*levels, served) if (note := _near_twins(side)))
     rates = options.rates(len(hops), unit)
     storages = [
         _storage(hop, upper, lower, rate, options)
@@ -40,6 +42,15 @@ def join(hops: Sequence[Links], sites: Sequence[Nodes], clients: Nodes | None, u
             f"{hops[0].clients.where(first)}: no site has a cost for client {hops[0].clients.labels[first]!r}."
         )
     return Network(levels, served, storages)
+
+
+def _near_twins(nodes: Nodes) -> str | None:
+    """A warning of names like "St. Paul" and "ST PAUL", where a slip of the hand may have made two of one."""
+    first: dict[str, str] = {}
+    for k, label in enumerate(nodes.labels):
+        if not any(map(str.isdigit, label)) and (twin := first.setdefault(key(label) or label, label)) != label:
+            return f"{nodes.where(k)}: {label!r} is taken to be another place than {twin!r}."
+    return None
 
 
 def _positions(some: Nodes, among: Nodes, kind: str) -> Ints:

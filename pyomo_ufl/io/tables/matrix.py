@@ -9,20 +9,21 @@ import numpy as np
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import nodes, numerals
 from pyomo_ufl.io.tables.columns import Columns
-from pyomo_ufl.io.tables.headers import key, meaning
+from pyomo_ufl.io.tables.headers import TOTALS, key, meaning
 from pyomo_ufl.io.tables.links import Links, join
 from pyomo_ufl.io.tables.nodes import Network, Nodes
 from pyomo_ufl.io.tables.table import Locate, Table, refuse
 from pyomo_ufl.problem.arrays import Floats
 from pyomo_ufl.problem.errors import InputError, some
 
-NO_NAMES = ("total", "totals", "sum", "grandtotal", "capacity", "supply")
+NO_NAMES = (*TOTALS, "capacity", "supply")
 OWNER = {"opening_cost": "site", "demand": "client"}  # of a row or column of these in the matrix's margin
+BY_MARGIN = "by its margin"
 OTHER = {"site": "client", "client": "site"}
 
 
 def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, options: Options) -> Network:
-    table = main.table
+    table = _names_first(main, options)
     if all(map(numerals.is_number, table.header)):
         table = _with_names(table, options)
     down = _axis(table, table.labels(0), table.down(0))
@@ -31,7 +32,7 @@ def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, optio
         table, down, across, {"site": sites, "client": [clients] if clients else []}, options
     )
     cost = _numbers(main, table)
-    if not reason:
+    if not reason or (reason == BY_MARGIN and _lacks_names(table)):
         _refuse_if_no_matrix(table, cost)
     if in_rows == "client":
         down, across, cost = across, down, cost.T
@@ -48,6 +49,31 @@ def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, optio
     served = nodes.read(clients, "client", known=hop.clients.labels) if clients else None
     unit = "".join(numerals.currencies(table.rows[0][1:]))
     return join([hop], listed, served, "matrix entry" + (f" in {unit}" if unit else ""), options)
+
+
+def name_column(main: Columns) -> int:
+    """The first, unless only one other holds text, or it is an unnamed index beside a column of sites or clients."""
+    if main.table.is_matrix or main.is_text(0):
+        return 0
+    if len(texts := [k for k in main.text_columns() if any(map(str.isalnum, main.table.rows[0][k]))]) == 1:
+        return texts[0] if _is_index(main.table) or meaning(main.table.header[texts[0]]).role else 0
+    is_beside = len(main.table.header) > 2 and key(main.table.header[1]) in ("site", "client", "name", "id")
+    return int(is_beside and _is_index(main.table))
+
+
+def _is_index(table: Table) -> bool:
+    """Whether the first column is the row count that pandas and R write."""
+    return key(table.header[0]) in ("", "unnamed0", "index") and all(map(str.isdecimal, table.cells(0)))
+
+
+def _names_first(main: Columns, options: Options) -> Table:
+    table = main.table
+    if not (names := name_column(main)):
+        return table
+    if has_index := _is_index(table):
+        options.notes.append(f"{table.name}: not used: the index in column 1.")
+    order = [names, *(k for k in range(has_index, len(table.header)) if k != names)]
+    return replace(table, header=[table.header[k] for k in order], rows=[[row[k] for k in order] for row in table.rows])
 
 
 def _with_names(table: Table, options: Options) -> Table:
@@ -88,7 +114,7 @@ def _orientation(
     side, _, top = table.header[0].replace("\\", "/").partition("/")
     hints = {
         f"by the corner {table.header[0]!r}": {meaning(side).role, OTHER.get(meaning(top).role or "")},
-        "by its margin": {*map(_margin, across.labels), *(OTHER.get(_margin(label) or "") for label in down.labels)},
+        BY_MARGIN: {*map(_margin, across.labels), *(OTHER.get(_margin(label) or "") for label in down.labels)},
         "by their names": {_kind(down.labels), OTHER.get(_kind(across.labels) or "")},
     }
     for reason, sides in hints.items():
@@ -114,15 +140,18 @@ def _numbers(main: Columns, table: Table) -> Floats:
     return table.numbers(cells, lambda k: table.where(k // width, k % width + 1), mark, False).reshape(-1, width)
 
 
+def _lacks_names(table: Table) -> bool:
+    return all(map(numerals.is_number, table.cells(0))) and not meaning(table.header[0]).role
+
+
 def _refuse_if_no_matrix(table: Table, cost: Floats) -> None:
     """Points under headers that we do not know also look like a matrix, and so does a table without a header."""
     corner, (height, width) = table.header[0], cost.shape
     if not corner or "\\" in corner or "/" in corner or set(table.labels(0)) == set(table.header[1:]):
         return
-    lacks_names = all(map(numerals.is_number, table.cells(0))) and not meaning(corner).role
     lacks_header = not meaning(corner).role and all(map(numerals.is_number, table.header[1:]))
     is_narrow = width <= 4 and height > width and not all(re.search(r"\d", name) for name in table.header[1:])
-    if lacks_names or lacks_header or is_narrow or (cost < 0).any():
+    if _lacks_names(table) or lacks_header or is_narrow or (cost < 0).any():
         raise InputError(
             f"{table.name}, {table.row_name(-1)}: the columns {some(table.header, 8)} could be a matrix of costs, or "
             "something else under an unusual header. For a matrix with names in its first column, give --rows sites "

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_ufl.io.tables.columns import Columns
+from pyomo_ufl.io.tables.headers import TOTALS, key
 from pyomo_ufl.io.tables.table import Locate, refuse
 from pyomo_ufl.problem.arrays import Floats, Ints, Mask
 from pyomo_ufl.problem.costs import Costs
@@ -103,6 +104,8 @@ def _labels(columns: Columns, column: int, kept: list[int], where: Locate, must_
     columns.use(column, "name")
     everyone = columns.table.labels(column)
     labels = [everyone[k] for k in kept]
+    if kept[-1] == len(everyone) - 1 > 0 and key(labels[-1]) in TOTALS and columns.ends_in_a_sum():
+        raise InputError(f"{where(len(kept) - 1)}: {labels[-1]!r} is a row of totals, not a place. Remove it.")
     if len(set(labels)) == len(labels) and all(labels):
         return labels
     if must_match:

@@ -14,13 +14,14 @@ CURRENCY = re.compile(
 )
 GROUP_GAP = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
+PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
 NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
 # Groups of two are India's.
 GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:(?:,\d{3})+|(?:,\d{2})+,\d{3})(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
 }
+LOOK_ALIKES = {0x2212: "-", 0x221E: "inf"} | {0xFEE0 + ord(plain): plain for plain in "0123456789+-.,"}  # full-width
 OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -31,8 +32,8 @@ class Stored(str):
 
 
 def _bare(cell: str) -> str:
-    """Without currency, degree sign and gaps between thousands, and with an ordinary minus."""
-    cell = CURRENCY.sub("", cell).replace("\u2212", "-").replace("\u221e", "inf").strip().removesuffix("°")
+    """Without currency, degree sign and gaps between thousands, and with ordinary digits and signs."""
+    cell = CURRENCY.sub("", cell).translate(LOOK_ALIKES).strip().removesuffix("°")
     cell = re.sub(r"^\((.+)\)$", r"-\1", GROUP_GAP.sub("", cell))
     return re.sub(r"^([+-])\s+", r"\1", cell).strip()
 

@@ -139,17 +139,25 @@ def _extent(cells: list[str]) -> int:
 def _header_row(rows: list[Row], named: set[str]) -> int:
     """The row above the numbers that names most roles, or else the first that is as wide as the table."""
     width = statistics.median_high(_extent(cells) for _, cells in rows)
-    roles = []
+    roles: list[int] = []
     for _, cells in rows:
         if _extent(cells) >= width > 1 and any(map(numerals.is_number, cells)):
             break
         roles.append(len({meaning(cell).role or key(cell) in named for cell in cells if cell} - {False}))
     if roles and max(roles) >= min(2, width):
         return max(range(len(roles)), key=lambda k: (roles[k], _extent(rows[k].cells)))
+    # A title may look like data, as "Depots,2024,12" does.
+    if len(roles) + 1 < len(rows) and _is_surely_header(rows[len(roles) + 1].cells):
+        return len(roles) + 1
     wide = next(k for k, (_, cells) in enumerate(rows) if _extent(cells) >= width)
     # The header may be narrower than the rows: R leaves out the corner.
     is_data = all(map(numerals.is_number, filter(None, rows[wide].cells[1:])))
     return wide - 1 if wide and is_data and sum(map(bool, rows[wide - 1].cells)) == width - 1 > 1 else wide
+
+
+def _is_surely_header(cells: list[str]) -> bool:
+    roles = {meant.role for meant in map(meaning, cells) if meant.exact}
+    return len(roles) > 2 and not any(map(numerals.is_number, cells))
 
 
 def _lacks_corner(header: list[str], body: list[Row]) -> bool:
