@@ -158,4 +158,5 @@ def _raise_prices(arcs: Arcs, demand: Floats, horizon: Floats, prices: Floats, s
             for arc in range(arcs.start[j], stop):
                 paid = max(price - max(prices[j], demand[j] * arcs.cost[arc]), 0.0)
                 slack[arcs.end[arc]] = max(slack[arcs.end[arc]] - paid, 0.0)
-            rising[j], prices[j] = share > 0.3 and price > prices[j], price
+            # A list that ends amid ties holds a price back only until it grows.
+            rising[j], prices[j] = share > 0.3 and (price > prices[j] or price >= horizon[j]), price

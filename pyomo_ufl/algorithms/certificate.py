@@ -10,7 +10,9 @@ import numpy as np
 
 from pyomo_ufl.algorithms.problem import Problem
 from pyomo_ufl.problem.arrays import Floats, Ints, Mask
+from pyomo_ufl.problem.clock import Clock
 from pyomo_ufl.problem.compiled import in_parallel, kernel, unsigned
+from pyomo_ufl.problem.costs.base import Costs, chunks
 from pyomo_ufl.problem.nearest import Arcs
 
 PARALLEL_ARCS = 500_000
@@ -70,15 +72,20 @@ def certify(problem: Problem, prices: Floats) -> float:
     return PriceBound(problem)(prices)[0]
 
 
-def dual_feasible(problem: Problem, prices: Floats) -> Floats:
-    """Prices that overpay no facility, as in the paper's dual LP, and that prove no less."""
-    problem.lists.cover(prices, problem.demand)
-    users, prices, opening = problem.lists.arcs.reversed(len(problem.opening)), prices.copy(), problem.payable
-    for i in np.flatnonzero(PriceBound(problem).reduced_costs(prices) < problem.opening - opening).tolist():
-        clients, cost = users.of(i)
-        offers = np.maximum(prices[clients] - problem.demand[clients] * cost, 0)
-        if offers.sum() > opening[i]:
-            prices[clients] -= offers * (1 - opening[i] / offers.sum())
+def dual_feasible(costs: Costs, demand: Floats, prices: Floats, opening: Floats, forced: Mask, most: int) -> Floats:
+    """Prices that overpay no facility, as in the paper's dual LP, and that prove no less.
+
+    If at ``most`` so many may open, the facilities that the prices prefer are all overpaid alike instead.
+    """
+    offered, prices = costs.offers(prices, demand, Clock()), prices.copy()
+    fee = (offered - opening)[~best_set(opening - offered, forced, 0, most)].max(initial=0)
+    payable = np.where(forced, 0, opening + fee)
+    for part in chunks(np.flatnonzero(offered > payable), len(prices)):
+        for due, cost in zip(payable[part], costs.restrict(part, np.arange(len(prices))).dense(), strict=True):
+            with np.errstate(invalid="ignore"):  # 0 * inf is NaN, which fmax passes over
+                offers = np.fmax(prices - demand * cost, 0)
+            if offers.sum() > due:
+                prices -= offers * (1 - due / offers.sum())
     return prices
 
 

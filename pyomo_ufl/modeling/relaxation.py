@@ -15,17 +15,17 @@ from pyomo_ufl.modeling.core import Core
 from pyomo_ufl.modeling.solvers import Solver
 from pyomo_ufl.problem.arrays import Floats
 from pyomo_ufl.problem.clock import OutOfTime
-from pyomo_ufl.problem.errors import InfeasibleError, SolverError
+from pyomo_ufl.problem.errors import SolverError
 
-FIRST_MARGIN = 0.05
-MOST_ROUNDS = 40
+LEAST_MARGIN, MOST_MARGIN = 0.002, 0.1
+MOST_ROUNDS = 30
 
 
-def solve_relaxation(problem: Problem, solver: Solver, prices: Floats) -> tuple[Floats, Floats]:
-    """The optimal y and optimal prices, from ``prices`` that are nearly optimal."""
+def solve_relaxation(problem: Problem, solver: Solver, prices: Floats, gap: float) -> tuple[Floats, Floats]:
+    """The optimal y and optimal prices, from ``prices`` that leave this relative ``gap`` to a solution."""
     spread = prices - problem.floor()
     typical = spread.mean() or np.abs(problem.opening).mean() or np.abs(prices).mean() or 1.0
-    margin = FIRST_MARGIN * (spread + typical)
+    margin = np.clip(10 * gap, LEAST_MARGIN, MOST_MARGIN) * (spread + typical)
     for _ in range(MOST_ROUNDS):
         core = _below(problem, prices + margin)
         model = core.primal(integer=False)
@@ -36,8 +36,6 @@ def solve_relaxation(problem: Problem, solver: Solver, prices: Floats) -> tuple[
         if not is_short.any():
             return y, core.prices(solver.duals(model, model.served.values()) or _duals(core, solver))
         margin *= np.where(is_short, 8, 2)
-    if problem.is_capped:
-        raise InfeasibleError(f"No {problem.most:,} facilities (max_open) can reach every client.")
     raise SolverError(f"The solver {solver.name!r} keeps returning openings that leave clients unserved.")
 
 

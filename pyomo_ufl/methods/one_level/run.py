@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from pyomo_ufl.algorithms.augmentation import augment
-from pyomo_ufl.algorithms.certificate import bound_from_offers, certify
+from pyomo_ufl.algorithms.certificate import bound_from_offers, certify, dual_feasible
 from pyomo_ufl.algorithms.fractional import SHORTFALL, Fractional, from_openings
 from pyomo_ufl.algorithms.problem import Problem
+from pyomo_ufl.methods.one_level.presolve import clients_that_matter, facilities_that_matter
 from pyomo_ufl.methods.one_level.search import Search
 from pyomo_ufl.methods.progress import Progress
 from pyomo_ufl.methods.run import Run, Settings
@@ -23,7 +24,7 @@ from pyomo_ufl.problem.nearest import NearestLists
 
 
 class OneLevelRun(Run):
-    """Its ``instance`` has no ``must_close``: ``start`` leaves those facilities out."""
+    """Its ``instance`` has no ``must_close``: ``start`` leaves those facilities out, and whatever else is idle."""
 
     instance: Instance
 
@@ -31,16 +32,17 @@ class OneLevelRun(Run):
         self, instance: Instance, settings: Settings, given: Any = None, progress: Progress | None = None
     ) -> None:
         super().__init__(instance, settings, given, progress)
-        self._whole, self._clients = instance, np.ones(instance.shape[1], bool)
+        self._whole, self._facilities, self._clients = instance, *(np.ones(size, bool) for size in instance.shape)
         self.fewest, self.most = instance._open_range
         # A facility that pays us to open it is open in every optimal solution, unless it takes up a scarce place.
         self.forced = instance._must_open | ((instance.opening_costs < 0) & (self.most == instance.shape[0]))
 
     @classmethod
     def start(cls, whole: Instance, settings: Settings, given: Any = None, progress: Progress | None = None) -> Self:
-        facilities, clients = ~whole._must_close, _clients_that_matter(whole)
+        facilities = facilities_that_matter(whole) if given is None else ~whole._must_close
+        clients = clients_that_matter(whole)
         run = cls(whole._restrict(facilities, clients), settings, progress=progress)
-        run._whole, run._clients = whole, clients
+        run._whole, run._facilities, run._clients = whole, facilities, clients
         if given is not None:
             run.given = as_openings(given, whole)[facilities]
         return run
@@ -61,7 +63,9 @@ class OneLevelRun(Run):
     @cached_property
     def lp(self) -> tuple[Fractional, Floats]:
         """The LP's optimal solution and prices."""
-        y, prices = solve_relaxation(self.problem, self.settings.solver, self.search.ascend().prices)
+        nearly = self.search.ascend().prices
+        self.feasible_solution()  # or else the core would grow without end
+        y, prices = solve_relaxation(self.problem, self.settings.solver, nearly, self.gap)
         self.prove(certify(self.problem, prices), prices)
         return from_openings(self.problem, y)[0], prices
 
@@ -128,6 +132,10 @@ class OneLevelRun(Run):
         elif self.prices is None:
             self.search.ascend()
 
+    def without_overpayment(self, prices: Floats) -> Floats:
+        instance = self.instance
+        return dual_feasible(instance._storage, instance.demand, prices, instance.opening_costs, self.forced, self.most)
+
     def fall_back(self) -> None:
         instance = self.instance
         if self.prices is None:
@@ -160,9 +168,11 @@ class OneLevelRun(Run):
 
     def describe(self, is_open: Mask) -> dict[str, Any]:
         whole = self._whole
-        opened, prices = ~whole._must_close, np.zeros(whole.shape[1])
-        opened[opened] = is_open
-        prices[self._clients] = self.prices
+        assert self.prices is not None
+        opened, prices = self._facilities.copy(), np.zeros(whole.shape[1])
+        opened[self._facilities] = is_open
+        has_twins = (~self._facilities & ~whole._must_close).any()  # each would count an overpayment again
+        prices[self._clients] = self.without_overpayment(self.prices) if has_twins else self.prices
         facility, unit_cost = whole._serve(opened)
         return {
             "opening_cost": float(whole.opening_costs[opened].sum()),
@@ -171,16 +181,6 @@ class OneLevelRun(Run):
             "assignment": {j: whole.facilities[i] for j, i in zip(whole.clients, facility.tolist(), strict=True)},
             "prices": prices,
         }
-
-
-def _clients_that_matter(instance: Instance) -> Mask:
-    """A client without demand need only be reached, which it is if another client of its reach class is."""
-    matters = instance.demand > 0
-    if not matters.all():
-        classes = instance._storage.reach_classes()
-        by_demand = np.argsort(~matters, kind="stable")
-        matters[by_demand[np.unique(classes[by_demand], return_index=True)[1]]] = True
-    return matters
 
 
 def as_openings(given: Any, instance: Instance) -> Floats:

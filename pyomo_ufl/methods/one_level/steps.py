@@ -9,7 +9,6 @@ import networkx as nx
 import numpy as np
 
 from pyomo_ufl.algorithms import derandomization, rounding
-from pyomo_ufl.algorithms.certificate import dual_feasible
 from pyomo_ufl.algorithms.factors import GAMMA_0
 from pyomo_ufl.algorithms.fractional import NOISE, Shares
 from pyomo_ufl.algorithms.sparsening import sparsen
@@ -87,7 +86,7 @@ class Steps:
 
     @cached_property
     def clients(self) -> dict[Hashable, ClientSteps]:
-        prices = dual_feasible(self._run.problem, self._run.lp[1])
+        prices = self._run.without_overpayment(self._run.lp[1])
         x, close, distant = self._run.fractional.x, self._sparsened.close, self._sparsened.distant()
         connection, demand, labels = x.average(), self.instance.demand, self.instance.clients
         opening = np.divide(prices, demand, out=connection.copy(), where=demand > 0) - connection

@@ -36,6 +36,10 @@ class Costs(ABC):
     def reach_classes(self) -> Ints:
         """A number for each client, shared only by clients that the same facilities can reach."""
 
+    def places(self) -> Ints:
+        """A number for each facility, shared only by facilities that have the same costs."""
+        return np.arange(self.shape[0])
+
     def prepare(self, clock: Clock) -> None:  # noqa: B027
         """Do whatever pays only when most clients are about to be searched."""
 

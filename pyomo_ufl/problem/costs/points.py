@@ -129,5 +129,8 @@ class PointCosts(Costs):
     def reach_classes(self) -> Ints:
         return np.zeros(self.shape[1], np.int64)
 
+    def places(self) -> Ints:
+        return np.unique(self.facility_points, axis=0, return_inverse=True)[1].ravel()
+
     def _check_metric(self) -> bool | None:
         return GEOMETRIES[self.geometry].metric or super()._check_metric()

@@ -1,0 +1,90 @@
+"""The core LP and the core MIP through every solver."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pyomo.contrib.appsi.solvers import Highs as AppsiHighs
+from pyomo.contrib.solver.solvers.highs import Highs
+from pyomo.opt import SolverResults, TerminationCondition
+
+import pyomo_ufl as ufl
+from pyomo_ufl.modeling.relaxation import solve_relaxation
+from pyomo_ufl.modeling.solvers import Solver
+from tests.instances import fractional_instances, problem_of
+from tests.oracles import brute_force, full_lp, price_bound
+from tests.support import SOLVERS, needs_solver
+
+PLANE = ufl.generators.projective_plane(3, noise=0.1)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_every_solver_gives_the_value_of_the_full_lp(solver):
+    limited = [PLANE.replace(max_open=2), PLANE.replace(min_open=6, must_open=[1], must_close=[2])]
+    for instance in [instance for instance, _ in fractional_instances(6, seed=6)] + limited:
+        result = ufl.solve(instance, "a1", solver=needs_solver(solver))
+        assert result.lower_bound == pytest.approx(full_lp(instance)[0], rel=1e-6)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_the_core_grows_to_the_optimum_from_poor_prices(solver):
+    instance = ufl.generators.random_points(25, 40, 2.0)
+    problem, (value, _) = problem_of(instance), full_lp(instance)
+    _, prices = solve_relaxation(problem, Solver(needs_solver(solver)), problem.floor(), gap=0)
+    assert price_bound(instance, prices) == pytest.approx(value, rel=1e-6)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_every_solver_proves_the_optimum(solver):
+    result = ufl.solve(PLANE, "exact", solver=needs_solver(solver), time_limit=600.5)
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(brute_force(PLANE))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_solvers_own_tolerance_is_no_proof(solver):
+    rng = np.random.default_rng(0)
+    instance = ufl.Instance(1.8 + 1e-3 * rng.random(13), np.round(PLANE.costs))
+    result = ufl.solve(instance, "exact", solver=needs_solver(solver), effort=0)
+    assert result.lower_bound <= brute_force(instance) + 1e-9
+    assert result.cost == pytest.approx(brute_force(instance), rel=1e-6)
+
+
+@pytest.mark.parametrize("make", [Highs, AppsiHighs, lambda: pyo.SolverFactory("highs")])
+def test_a_solver_object_is_used_and_keeps_its_settings(make):
+    solver = make()
+    solver.config.time_limit = 123
+    assert ufl.solve(PLANE, "exact", solver=solver, time_limit=600).status == "optimal"
+    assert solver.config.time_limit == 123
+
+
+def test_a_missing_solver_lists_those_available():
+    with pytest.raises(ufl.SolverError, match=r"'nonesuch' is not available. Available: highs"):
+        ufl.solve(PLANE, solver="nonesuch")
+
+
+class Broken:
+    name = "broken"
+
+    def __init__(self, ending):
+        self.ending = ending
+
+    def solve(self, model, **options):
+        if self.ending is None:
+            raise OSError("disk full")
+        results = SolverResults()
+        results.solver.termination_condition = self.ending
+        return results
+
+
+@pytest.mark.parametrize(
+    ("ending", "message"),
+    [
+        (None, "failed: OSError: disk full"),
+        (TerminationCondition.maxTimeLimit, "stopped without an optimum: maxTimeLimit"),
+        (TerminationCondition.infeasible, "called a feasible LP infeasible"),
+        (TerminationCondition.optimal, "returned no values"),
+    ],
+)
+def test_a_failing_solver_is_a_solver_error(ending, message):
+    with pytest.raises(ufl.SolverError, match=message):
+        ufl.solve(PLANE, "a1", solver=Broken(ending))
