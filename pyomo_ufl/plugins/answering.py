@@ -31,7 +31,8 @@ class Answer(NamedTuple):
 
     @property
     def values(self) -> Iterator[tuple[Any, float]]:
-        return zip(self.structure.written.variables, self.x.tolist(), strict=True)
+        written = self.structure.written
+        return zip(written.variables, written.translated(self.x).tolist(), strict=True)
 
     @property
     def opening_variables(self) -> list[Any]:
@@ -134,11 +135,13 @@ def _start_from_instance(request: _Request, search: Search) -> None:
         if structure.core.is_relaxation:
             raise
         return
-    search.offer(structure.values_of(result))
+    holds = search.offer(structure.values_of(result))
     if structure.core.is_relaxation:
         search.bound = result.lower_bound + structure.offset
     if result.stopped == "interrupt":
         raise KeyboardInterrupt
+    if result.stopped and holds:
+        raise OutOfTime
 
 
 def _check_options(method: Any = "auto", seed: int = 0, effort: float = 1.0, gap: float = 0.0, **others: Any) -> None:

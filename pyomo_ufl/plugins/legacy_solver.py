@@ -22,7 +22,9 @@ from pyomo.scripting.solve_config import default_config_block
 
 from pyomo_ufl.plugins.solver import UFLSolver
 
-RENAMED = {"timelimit": "time_limit", "mipgap": "rel_gap"}
+# A script that switches from another solver keeps that solver's names for its limits.
+RENAMED = dict.fromkeys(("timelimit", "TimeLimit", "tmlim", "seconds", "sec"), "time_limit")
+RENAMED |= dict.fromkeys(("mipgap", "MIPGap", "mip_rel_gap", "ratio", "ratioGap"), "rel_gap")
 # These are about the files and programs of other solvers.
 IGNORED = {"solver_io", "executable", "keepfiles", "logfile", "solnfile", "suffixes", "file_determinism"}
 IGNORED |= {"report_timing", "warmstart"}
@@ -107,6 +109,7 @@ def _translated(model: Any, results: Results) -> SolverResults:
     solved = pyo.SolverStatus.ok, pyo.TerminationCondition.optimal if is_optimal else pyo.TerminationCondition.feasible
     legacy.solver.status, legacy.solver.termination_condition = ENDINGS.get(results.termination_condition, solved)
     legacy.solver.name, legacy.solver.wallclock_time = "ufl", results.timing_info.wall_time
+    legacy.solver.time = results.timing_info.wall_time
     legacy.solver.termination_message = results.solver_log.splitlines()[0].removeprefix("Status").strip()
     legacy.problem.name, legacy.problem.sense, legacy.problem.number_of_objectives = model.name, objective.sense, 1
     ends = results.objective_bound, results.incumbent_objective

@@ -1,5 +1,6 @@
 """From a Pyomo model to a ``Program``. No other module looks at expressions."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from operator import attrgetter
@@ -12,38 +13,38 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr, relational_expr
+from pyomo.core.kernel.block import IBlock
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
-from pyomo_ufl.plugins.program import Program
+from pyomo_ufl.plugins.program import Program, mask_of
 from pyomo_ufl.problem.arrays import Floats, Ints, Mask
 from pyomo_ufl.problem.errors import InputError, some
 
 UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+FIELDS = attrgetter("_domain", "_lb", "_ub", "_fixed", "_component")  # one visit to each variable is the quickest
+AT_MOST_ZERO = (-math.inf, 0.0)
 
 
 def read(model: Any, also: Iterable[Any] = ()) -> Program:
     """The active part of the model, at the present values of its Params. ``also`` are further variables to list."""
     _check_components(model)
     objective = _only_objective(model)
-    rows = list(model.component_data_objects(pyo.Constraint, active=True))
-    terms, ends = _Terms(), [0]
-    limits: list[float] = []
+    rows, terms = _active_rows(model), _Terms()
     try:
-        for component in rows:
-            limits += terms.add_row(component)
-            ends.append(len(terms.variables))
-        component = objective
+        terms.add_rows(rows)
         constant = terms.add(objective.expr, int(objective.sense))
     except (ValueError, TypeError, ArithmeticError) as error:
-        raise InputError(f"Cannot read {component.name!r}: {error}") from None
-    variables, column = _numbered([*terms.variables, *also])
-    lower, upper, integer = _ranges(variables)
+        raise InputError(f"Cannot read {[*rows, objective][len(terms.ends)].name!r}: {error}") from None
+    variables, column = _numbered(itertools.chain(terms.variables, also))
+    fields = np.fromiter(itertools.chain.from_iterable(map(FIELDS, variables)), object).reshape(-1, 5)
+    lower, upper, integer = _ranges(variables, _ids(fields[:, :3]), fields[:, 3].astype(bool))
 
     # The objective is the last row.
     shape, count = (len(rows) + 1, len(variables)), len(terms.variables)
-    matrix = csr_array((np.array(terms.coefficients, float), column[:count], [*ends, count]), shape=shape)
-    row_lower, row_upper = np.array([*limits, constant, constant], float).reshape(-1, 2).T.copy()
+    starts = np.concatenate([[0], np.fromiter(terms.ends, np.int64), [count]])
+    matrix = csr_array((np.fromiter(terms.coefficients, float, count), column[:count], starts), shape=shape)
+    row_lower, row_upper = np.append(np.fromiter(terms.limits, float), [constant] * 2).reshape(-1, 2).T.copy()
     _check_numbers(matrix, row_lower, row_upper, [*rows, objective], variables)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
@@ -56,7 +57,8 @@ def read(model: Any, also: Iterable[Any] = ()) -> Program:
         lower=lower,
         upper=upper,
         integer=integer,
-        family=_ids(variable.parent_component() for variable in variables),
+        family=_ids(fields[:, 4]),
+        complemented=np.zeros(len(variables), bool),
         cost=matrix[-1:].toarray()[0],
         constant=float(constant),
         sense=int(objective.sense),
@@ -66,6 +68,7 @@ def read(model: Any, also: Iterable[Any] = ()) -> Program:
 def check_is_model(model: Any) -> None:
     if not isinstance(model, BlockData):
         hint = " For an instance, use ufl.solve(instance)." if hasattr(model, "opening_costs") else ""
+        hint = " pyomo.kernel is not supported: use a ConcreteModel." if isinstance(model, IBlock) else hint
         raise InputError(f"Expected a Pyomo model, not a {type(model).__name__}.{hint}")
     if not model.parent_component().is_constructed():
         raise InputError(f"The AbstractModel {model.name!r} is not constructed. Pass model.create_instance(data).")
@@ -92,6 +95,14 @@ def _only_objective(model: Any) -> Any:
     return objectives[0]
 
 
+def _active_rows(model: Any) -> list[Any]:
+    """Pyomo's own iterator walks each index set, which takes longer than reading the rows does."""
+    components = list(model.component_objects(pyo.Constraint, active=True))
+    if any(component.is_reference() for component in components):
+        return list(model.component_data_objects(pyo.Constraint, active=True))
+    return [row for component in components for row in component._data.values() if row._active]
+
+
 class _Terms:
     """The linear terms of one expression after another.
 
@@ -101,23 +112,30 @@ class _Terms:
     def __init__(self) -> None:
         self.variables: list[Any] = []
         self.coefficients: list[float] = []
+        self.ends: list[int] = []
+        self.limits: list[float] = []  # for each row, the least and the greatest sum of its terms
 
-    def add_row(self, row: Any) -> tuple[float, float]:
-        """Returns the limits on the sum of the row's terms."""
-        relation = row.expr
-        kind = relation.__class__
-        if kind is relational_expr.InequalityExpression or kind is relational_expr.EqualityExpression:
-            left, right = sides = relation.args
-            if left.__class__ is VarData is right.__class__:  # most rows of most models
-                self.variables += sides
-                self.coefficients += (1, -1)
-                limit = 0.0
+    def add_rows(self, rows: list[Any]) -> None:
+        variables, coefficients, limits, ends = self.variables, self.coefficients, self.limits, self.ends
+        inequality, equality = relational_expr.InequalityExpression, relational_expr.EqualityExpression
+        for row in rows:
+            relation = row.expr
+            kind = relation.__class__
+            if kind is inequality or kind is equality:
+                left, right = sides = relation.args
+                if kind is inequality and left.__class__ is VarData is right.__class__:  # most rows of most models
+                    variables += sides
+                    coefficients += (1.0, -1.0)
+                    limits += AT_MOST_ZERO
+                else:
+                    limit = -self.add(left, 1.0) - self.add(right, -1.0)
+                    limits += (limit if kind is equality else -math.inf, limit)
             else:
-                limit = -self.add(left, 1) - self.add(right, -1)
-            return limit if kind is relational_expr.EqualityExpression else -math.inf, limit
-        lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
-        constant = self.add(body, 1)
-        return -math.inf if lower is None else lower - constant, math.inf if upper is None else upper - constant
+                lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+                constant = self.add(body, 1.0)
+                limits.append(-math.inf if lower is None else lower - constant)
+                limits.append(math.inf if upper is None else upper - constant)
+            ends.append(len(variables))
 
     def add(self, expression: Any, factor: float) -> float:
         """Append the terms of ``factor * expression``, and return its constant."""
@@ -126,13 +144,16 @@ class _Terms:
         while pending:
             nodes, factor = pending.pop()
             for node in nodes:
-                if node.__class__ is numeric_expr.MonomialTermExpression:
+                if node.__class__ is VarData:
+                    variables.append(node)
+                    coefficients.append(factor)
+                elif node.__class__ is numeric_expr.MonomialTermExpression:
                     weight, variable = node.args
                     variables.append(variable)
                     coefficients.append(factor * (weight if weight.__class__ in native_numeric_types else weight()))
                 elif node.__class__ in native_numeric_types:
                     constant += factor * float(node)
-                elif node.__class__ is VarData or node.is_variable_type():
+                elif node.is_variable_type():
                     variables.append(node)
                     coefficients.append(factor)
                 elif not node.is_potentially_variable():
@@ -170,24 +191,26 @@ def _is_parameter(node: Any) -> bool:
     return node.__class__ in native_numeric_types or not node.is_potentially_variable()
 
 
-def _ids(objects: Iterable[Any]) -> Ints:
-    return np.fromiter(map(id, objects), np.int64)
+def _ids(objects: Any) -> Ints:
+    """The addresses that an array of objects holds. ``map(id, objects)`` is several times slower."""
+    return np.frombuffer(objects.tobytes(), np.intp).astype(np.int64).reshape(objects.shape)
 
 
-def _numbered(occurrences: list[Any]) -> tuple[list[Any], Ints]:
+def _numbered(occurrences: Iterable[Any]) -> tuple[list[Any], Ints]:
     """The distinct variables in order of appearance, and the number of each occurrence."""
-    _, first, inverse = np.unique(_ids(occurrences), return_index=True, return_inverse=True)
-    return [occurrences[k] for k in np.sort(first).tolist()], first.argsort().argsort()[inverse]
+    held = np.fromiter(occurrences, object)
+    _, first, inverse = np.unique(_ids(held), return_index=True, return_inverse=True)
+    is_first = mask_of(first, len(held))
+    return held[is_first].tolist(), (np.cumsum(is_first) - 1)[first][inverse]
 
 
-def _ranges(variables: list[Any]) -> tuple[Floats, Floats, Mask]:
+def _ranges(variables: list[Any], declared: Ints, fixed: Mask) -> tuple[Floats, Floats, Mask]:
     """The bounds and integrality. A variable that is fixed outside its bounds gets bounds that cross."""
     # Pyomo is slow to work out bounds, so ask once for each run of variables that hold the very same objects.
-    declared = [_ids(map(attrgetter(name), variables)) for name in ("_domain", "_lb", "_ub")]
-    is_new = np.diff(declared, prepend=0).any(axis=0)
+    is_new = np.diff(declared, axis=0, prepend=0).any(axis=1)
     ranges = np.array([_range(variables[k]) for k in np.flatnonzero(is_new).tolist()], float).reshape(-1, 3)
     lower, upper, integer = ranges[np.cumsum(is_new) - 1].T.copy()
-    for column in np.flatnonzero(np.fromiter(map(attrgetter("fixed"), variables), bool)).tolist():
+    for column in np.flatnonzero(fixed).tolist():
         value = variables[column].value
         if value is None or not math.isfinite(value):
             raise InputError(f"The variable {variables[column].name!r} is fixed, but its value is {value}.")

@@ -20,13 +20,11 @@ from pyomo_ufl.problem.result import Result
 def values_to_round(structure: Structure) -> Floats:
     """The model's present values. Only those of the sites matter."""
     written, program, sites = structure.written, structure.layout.program, structure.layout.sites
-    x = np.array([variable.value for variable in written.variables], float)
+    x = written.translated(np.array([variable.value for variable in written.variables], float))
     used = written.columns_in(np.ones(written.height, bool))  # solvers skip the others
     if (missing := np.isnan(x) & sites & used & (program.lower < program.upper)).any():
         names = some((written.variables[site].name for site in np.flatnonzero(missing)), 3)
-        raise InputError(
-            f"use_values=True rounds the model's values, but {names} has none. Solve its relaxation first."
-        )
+        raise InputError(f"use_values=True needs values, but there is none for {names}. Solve the relaxation first.")
     x = np.where(np.isnan(x), np.clip(0, program.lower, program.upper), x)
     if structure.is_pure and not violations(replace(written, integer=np.zeros(len(x), bool)), x):
         _raise_to_shares(structure, x)

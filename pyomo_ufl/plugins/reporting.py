@@ -57,6 +57,8 @@ def caveats(structure: Structure) -> list[str]:
         lines.append(f"Bounds or domains outside pure UFL: {named(written.variables, structure.outside.columns)}.")
     if structure.layout.rounded.any():
         lines.append(f"Continuous, but rounded to 0 or 1: {named(written.variables, structure.layout.rounded)}.")
+    if written.complemented.any():
+        lines.append(f"At 1 these close a site: {named(written.variables, written.complemented)}.")
     return lines
 
 

@@ -11,7 +11,7 @@ from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
-from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
+from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
 
 from pyomo_ufl.plugins import writing
 from pyomo_ufl.plugins.options import configured, shared_options, with_shared_options
@@ -106,6 +106,12 @@ class _Loader(SolutionLoader):
 
     def load_import_suffixes(self) -> None:
         """An integer solution has no duals."""
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
+        raise NoDualsError
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        raise NoReducedCostsError
 
     def _pairs(self, variables: Sequence[Any] | None) -> Iterable[tuple[Any, float]]:
         if self._found is None:

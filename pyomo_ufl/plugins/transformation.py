@@ -29,6 +29,10 @@ class Round(Transformation):
         _check_is_model(model)  # Pyomo would first try to set an attribute on it
         return super().apply_to(model, **keywords)
 
+    def create_using(self, model: Any, **keywords: Any) -> Any:
+        _check_is_model(model)
+        return super().create_using(model, **keywords)
+
     def _create_using(self, model: Any, **keywords: Any) -> Any:
         """Pyomo would copy every keyword along with the model, but a solver cannot be copied."""
         memo: dict[int, Any] = {}

@@ -165,7 +165,7 @@ def test_use_values_can_round_a_weak_relaxation():
 @pytest.mark.parametrize(
     ("value", "options", "message"),
     [
-        (None, {"use_values": True}, r"'y\[s0\]'.*Solve its relaxation first"),
+        (None, {"use_values": True}, r"'y\[s0\]'.*Solve the relaxation first"),
         (0, {"use_values": True}, "infeasible: client 'c0'"),
         (0, {"method": "a11"}, "Did you mean 'a1'"),
         (0, {"method": "jms", "gamma": 2}, "option.*'gamma'"),

@@ -13,7 +13,8 @@ from pyomo_ufl.modeling.solvers import Solver
 from pyomo_ufl.plugins.checking import ABSOLUTE, tidied, violations
 from pyomo_ufl.plugins.completion import strengthening
 from pyomo_ufl.plugins.completion.solving import Solved, solve_program
-from pyomo_ufl.plugins.program import Program, mask_of
+from pyomo_ufl.plugins.program import Program, least_of_each, mask_of
+from pyomo_ufl.plugins.recognition.bounds import implied_upper
 from pyomo_ufl.plugins.recognition.layout import Layout
 from pyomo_ufl.problem.arrays import Floats, Ints, Mask
 from pyomo_ufl.problem.clock import Clock, OutOfTime
@@ -21,10 +22,10 @@ from pyomo_ufl.problem.errors import InfeasibleError, InputError, SolverError, s
 from pyomo_ufl.problem.result import OPTIMAL_GAP, relative_gap
 
 PROOF = 0.5 * OPTIMAL_GAP
-GOOD_GAP = 2e-3  # no search for less than this, nor a longer one after a smaller gain
-FIRST_GAP = 1e-2  # for completing the plain rounding, which is only a start
-FIRST_FREE = 16
-FEW_INTEGERS = 200  # a model with no more than these is solved exactly
+GOOD_GAP = 2e-3  # no search for less than this, nor a wider one after a smaller gain
+FAIR_GAP = 1e-2  # the plain rounding is completed to this, and no search is widened for less
+FIRST_FREE, FIRST_ARCS = 16, 6  # sites, and arcs for each client
+FEW_INTEGERS, FEW_VARIABLES = 200, 2000  # a model within both is solved exactly
 LINK_ROUNDS = 5
 
 
@@ -53,30 +54,38 @@ class Search:
 
     def run(self, given: Floats | None, exact_gap: float | None, effort: float) -> None:
         """Round the ``given`` values, or else the relaxation's. With ``exact_gap``, go on until that is reached."""
-        if exact_gap is None and self._program.integer.sum() <= FEW_INTEGERS:
+        if exact_gap is None and self._program.integer.sum() <= FEW_INTEGERS and self._program.width <= FEW_VARIABLES:
             exact_gap = 0.0
-        enough = GOOD_GAP / max(effort, 1e-9) if exact_gap is None else max(exact_gap, PROOF)
-        if self.gap <= max(exact_gap or 0, PROOF):
+        # Where the side rows do not bind, the model is as well solved as a pure one would be.
+        is_settled = exact_gap is None and self.x is not None and self.bound > -math.inf
+        if is_settled or self.gap <= max(exact_gap or 0, PROOF):
             return
-        relaxed, doubt = self._relax()
+        relaxed, duals = self._relax()
         y = (relaxed if given is None else given)[self._sites]
-        self._try(_rounded(y), np.zeros(0, int), FIRST_GAP)
+        if self.gap > PROOF:
+            self._try(self._restricted(_rounded(y), np.zeros(0, int)), FAIR_GAP)
+        if exact_gap is None:
+            self._widen(y, duals, max(effort, 1e-9))
+        elif self.gap > max(exact_gap, PROOF):
+            self._try(self._program, max(exact_gap, PROOF))
 
+    def _widen(self, y: Floats, duals: Floats | None, effort: float) -> None:
+        """Free the fractional sites and the most doubtful ones, with each client's best arcs; then twice as many."""
+        good, fair = min(GOOD_GAP / effort, FAIR_GAP), FAIR_GAP / effort
+        doubt, arc_costs = self._reduced_costs(np.zeros(self._program.height) if duals is None else duals)
         is_fractional = np.abs(y - np.round(y)) > ABSOLUTE
-        order = np.lexsort((doubt, ~is_fractional))
-        count = len(y) if doubt.max(initial=0) == 0 else max(FIRST_FREE, int(is_fractional.sum()))
-        gain = math.inf
-        while self.gap > enough and (self.x is None or exact_gap is not None or gain > enough):
-            before, is_whole = self.cost, count >= len(y)
-            self._try(np.round(y), order[:count], min(enough, FIRST_GAP))
-            if is_whole:
-                break
-            # The first gain is only over the plain rounding, so it says little.
-            gain = relative_gap(self.cost, before) + (gain == math.inf) * enough * 2
-            count = len(y) if exact_gap is not None and self.x is not None else 2 * count
+        order, count = np.lexsort((doubt, ~is_fractional)), max(FIRST_FREE, int(is_fractional.sum()))
+        is_worth_it, width = self.gap > good, 1
+        while is_worth_it:
+            before = self.cost if width > 1 else math.inf  # a gain over the plain rounding says little
+            is_whole = duals is None or (width > 1 and width * count >= len(y))
+            part = self._restricted(np.round(y), order[: width * count])
+            self._try(self._program if is_whole else self._on_best_arcs(part, arc_costs, width * FIRST_ARCS), good)
+            has_gained = self.x is None or relative_gap(self.cost, before) > good
+            is_worth_it, width = not is_whole and self.gap > fair and has_gained, 2 * width
 
-    def _relax(self) -> tuple[Floats, Floats]:
-        """The strengthened LP's solution, and for each site about how much it would cost to change its value."""
+    def _relax(self) -> tuple[Floats, Floats | None]:
+        """The strengthened LP's solution, and its duals if the solver has any."""
         links = strengthening.missing_links(self._layout)
         wanted = strengthening.likely(self._layout, links)
         for _ in range(LINK_ROUNDS):
@@ -90,33 +99,47 @@ class Search:
             wanted |= more
         assert relaxed.x is not None
         self.offer(relaxed.x)
-        return relaxed.x, np.zeros(len(self._sites)) if relaxed.duals is None else self._doubt(relaxed.duals)
+        return relaxed.x, relaxed.duals
 
-    def _doubt(self, duals: Floats) -> Floats:
-        """A site's reduced cost, less what its arcs would gain. The duals of its own links would hide that gain."""
+    def _reduced_costs(self, duals: Floats) -> tuple[Floats, Floats]:
+        """About how much it would cost to change each site's value, and to use each variable in full.
+
+        A site's is its reduced cost, less what its arcs would gain. The duals of its own links would hide that gain.
+        """
         program, links = self._program, self._layout.links
         single = (program.lengths == 2) & program.rows_with(self._layout.sites) & (program.row_sign == 0)
+        most = implied_upper(program)
         reduced = program.cost - np.where(single, 0, duals) @ program.matrix
-        most = strengthening.implied_upper(program)
-        gains = np.minimum(reduced, 0) * np.where(np.isfinite(most), most, 1)
+        in_full = reduced * np.where(np.isfinite(most), most, 1)
         arc, gate = np.unique([links.arc, links.gate], axis=1)
-        return np.abs(reduced + np.bincount(gate, gains[arc], program.width))[self._sites]
+        return np.abs(reduced + np.bincount(gate, np.minimum(in_full, 0)[arc], program.width))[self._sites], in_full
 
-    def _try(self, y: Floats, free: Ints, gap: float) -> None:
-        """Fix the sites at y, except the free ones, and let the solver choose the rest."""
-        fixed = ~mask_of(free, len(y))
+    def _restricted(self, y: Floats, free: Ints) -> Program:
+        """With the sites fixed at y, except the free ones."""
         values = np.zeros(self._program.width)
         values[self._sites] = y
-        program = self._with_fixed(mask_of(self._sites[fixed], len(values)), values)
-        fits = self.x is not None and (self.x[self._sites] == y)[fixed].all()
+        return self._with_fixed(mask_of(np.delete(self._sites, free), len(values)), values)
+
+    def _on_best_arcs(self, program: Program, costs: Floats, count: int) -> Program:
+        """Each client keeps that many of its arcs from sites, and those that it uses in the best solution."""
+        from_site = self._layout.network.last_legs & mask_of(self._layout.links.arc, program.width)
+        arcs = np.flatnonzero(from_site & (program.lower == 0) & (program.upper > 0))
+        dropped = mask_of(arcs[~least_of_each(self._layout.network.supplies[arcs], costs[arcs], count)], len(costs))
+        dropped &= costs > 0 if self.x is None else (costs > 0) & (self.x == 0)
+        return replace(program, upper=np.where(dropped, 0, program.upper))
+
+    def _try(self, program: Program, gap: float) -> None:
+        """Let the solver search the whole program, or a part of it."""
+        is_whole = np.array_equal([program.lower, program.upper], [self._program.lower, self._program.upper])
+        fits = self.x is not None and ((program.lower <= self.x) & (self.x <= program.upper)).all()
         solved = solve_program(program, self._solver, self._clock, gap, self.x if fits else None)
-        if not fixed.any() and solved.status != "infeasible":
+        if is_whole and solved.status != "infeasible":
             self.bound = max(self.bound, solved.bound)
         if solved.x is not None and not self.offer(solved.x):
             self._repair(solved.x)
         if solved.status in ("feasible", "limit"):
             raise OutOfTime
-        if not fixed.any() and self.x is None:
+        if is_whole and self.x is None:
             raise self._no_solution() if solved.x is None else self._untrusted(solved.x)
 
     def _repair(self, x: Floats) -> None:

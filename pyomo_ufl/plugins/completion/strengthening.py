@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from pyomo_ufl.plugins.program import Program, first_of_each
+from pyomo_ufl.plugins.program import Program, first_of_each, least_of_each
+from pyomo_ufl.plugins.recognition.bounds import implied_upper
 from pyomo_ufl.plugins.recognition.layout import Layout
-from pyomo_ufl.plugins.recognition.links import Links, ranks
+from pyomo_ufl.plugins.recognition.links import Links
 from pyomo_ufl.problem.arrays import Floats, Mask
 
 FIRST_LINKS = 8  # for each client; the others are added only if the relaxation breaks them
@@ -28,11 +29,7 @@ def missing_links(layout: Layout) -> Links:
 
 def likely(layout: Layout, links: Links) -> Mask:
     """Those on each client's cheapest arcs."""
-    node = layout.network.supplies[links.arc]
-    order = np.lexsort((layout.reduced.cost[links.arc] / links.pull, node))
-    chosen = np.zeros(len(order), bool)
-    chosen[order] = ranks(np.unique(node, return_counts=True)[1]) < FIRST_LINKS
-    return chosen
+    return least_of_each(layout.network.supplies[links.arc], layout.reduced.cost[links.arc] / links.pull, FIRST_LINKS)
 
 
 def broken(links: Links, x: Floats) -> Mask:
@@ -50,13 +47,3 @@ def with_links(program: Program, links: Links) -> Program:
         row_lower=np.append(program.row_lower, np.full(count, -np.inf)),
         row_upper=np.append(program.row_upper, np.zeros(count)),
     )
-
-
-def implied_upper(program: Program) -> Floats:
-    """A variable is no larger than any sum of non-negative variables that it is in."""
-    row, column, coefficient = program.entries
-    limit = np.where(program.row_sign > 0, program.row_upper, program.row_lower)
-    in_sum = ((program.row_sign != 0) & ~program.rows_with(program.lower < 0))[row]
-    upper = program.upper.copy()
-    np.minimum.at(upper, column[in_sum], (limit[row] / coefficient)[in_sum])
-    return upper

@@ -29,6 +29,7 @@ from pyomo_ufl.plugins.recognition.hints import Hints, gather
 from pyomo_ufl.plugins.recognition.instances import as_instance, find_tariff
 from pyomo_ufl.plugins.recognition.layout import Layout, layouts, nothing_found
 from pyomo_ufl.plugins.recognition.levels import by_level
+from pyomo_ufl.plugins.recognition.links import closing_variables
 from pyomo_ufl.plugins.recognition.routes import Misfit, all_routes, without_stray_links
 from pyomo_ufl.plugins.recognition.structure import Structure
 from pyomo_ufl.problem.arrays import Ints
@@ -42,6 +43,15 @@ def recognise(model: Any, open_vars: Any = None, assign_vars: Any = None, demand
     hints = gather(model, open_vars, assign_vars, demand)
     with PauseGC():  # each collection would walk the whole model
         written = reading.read(model, also=hints.opening)
+    structure = _first_structure(written, hints)
+    if structure is None and (closing := closing_variables(written)).any():
+        structure = _first_structure(written.with_complements(closing), hints)
+    if structure is None:
+        raise nothing_found(tightened(written), model.name)
+    return structure
+
+
+def _first_structure(written: Program, hints: Hints) -> Structure | None:
     program = tightened(written)
     for layout in layouts(program, hints):
         structure = _structure(written, layout, hints)
@@ -49,7 +59,7 @@ def recognise(model: Any, open_vars: Any = None, assign_vars: Any = None, demand
         is_amount = (layout.rounded & (program.upper > 1))[layout.links.gate]
         if hints.opening or not structure.outside.rows[layout.links.row[is_amount]].any():
             return structure
-    raise nothing_found(program, model.name)
+    return None
 
 
 def _structure(written: Program, layout: Layout, hints: Hints) -> Structure:
@@ -58,6 +68,8 @@ def _structure(written: Program, layout: Layout, hints: Hints) -> Structure:
     hints = hints if own_levels else hints._replace(block=None)
     levels, outside = own_levels or [np.flatnonzero(layout.sites)], _unexplained(layout)
     try:
+        if not len(layout.network.clients):
+            raise Misfit("no row asks for a plain sum of flows, as a client's does")
         if not layout.is_linked:
             raise Misfit("no site shuts off a client's flows by itself")
         routes = all_routes(layout.reduced, layout.network, layout.sites)

@@ -6,14 +6,27 @@ import numpy as np
 
 from pyomo_ufl.plugins.checking import ABSOLUTE
 from pyomo_ufl.plugins.program import Program
-from pyomo_ufl.problem.errors import InfeasibleError
+from pyomo_ufl.problem.arrays import Floats
+from pyomo_ufl.problem.errors import InfeasibleError, some
 
 NOISE = 1e-9
 
 
 def tightened(program: Program) -> Program:
     """The same program, with the bounds that such rows imply. The rows stay."""
-    return _with_forced_values(_with_row_bounds(program))
+    program = _with_row_bounds(program)
+    _check_rows(program)
+    return _with_forced_values(_without_oversized(program))
+
+
+def implied_upper(program: Program) -> Floats:
+    """A variable is no larger than any sum of non-negative variables that it is in."""
+    row, column, coefficient = program.entries
+    limit = np.where(program.row_sign > 0, program.row_upper, program.row_lower)
+    in_sum = ((program.row_sign != 0) & ~program.rows_with(program.lower < 0))[row]
+    upper = program.upper.copy()
+    np.minimum.at(upper, column[in_sum], (limit[row] / coefficient)[in_sum])
+    return upper
 
 
 def _with_row_bounds(program: Program) -> Program:
@@ -32,6 +45,23 @@ def _with_row_bounds(program: Program) -> Program:
             f"its bounds or fixed value{rows}."
         )
     return replace(program, lower=np.minimum(lower, upper), upper=upper)
+
+
+def _check_rows(program: Program) -> None:
+    """A row that cannot hold even by itself is named here, where a solver would only say "infeasible"."""
+    _, column, coefficient = program.entries
+    for side, limit in ((1, program.row_upper), (-1, program.row_lower)):
+        terms = coefficient * np.where(side * coefficient > 0, program.lower[column], program.upper[column])
+        nearest, noise = program.sum_by_row(terms), ABSOLUTE + NOISE * program.sum_by_row(np.abs(terms))
+        if (broken := side * nearest > side * limit + noise).any():
+            names = some(program.rows[row].name for row in np.flatnonzero(broken))
+            raise InfeasibleError(f"The model is infeasible: no values within the variables' bounds can meet {names}.")
+
+
+def _without_oversized(program: Program) -> Program:
+    """Fix the integers for which a row has no room, as ``sum(km * x) <= radius`` has none for a distant site."""
+    oversized = program.integer & (program.lower == 0) & (implied_upper(program) < 1 - 100 * ABSOLUTE)
+    return replace(program, upper=np.where(oversized, 0, program.upper))
 
 
 def _with_forced_values(program: Program) -> Program:

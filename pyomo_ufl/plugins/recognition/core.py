@@ -62,8 +62,13 @@ def extract(layout: Layout, routes: Routes, passed: Ints, levels: list[Ints]) ->
     rows = lifted.unproven_rows(program, links)
     rows[layout.network.clients[_keeps_to_own_site(routes, leg_costs, automatic)]] = False
     counts, fewest, most = proof.count_limits(program, rows & (len(levels) == 1), sites)
-    columns = lifted.unproven_columns(program, layout.definitions.matrix, layout.definitions.shift)
-    outside = Outside((rows & ~counts) | doubtful_rows, (columns & ~sites) | doubtful_columns | endless)
+    rows = (rows & ~counts) | doubtful_rows
+    beyond, fractional = lifted.unproven_columns(program, layout.definitions.matrix, layout.definitions.shift)
+    beyond &= ~layout.definitions.columns | rows.any()  # a total's row holds its bounds, and may be a count
+    outside = Outside(rows, ((beyond | fractional) & ~sites) | doubtful_columns | endless)
+    needs_a_site = not mask_of(routes.client[stops[:, 0] == len(levels[0])], len(layout.network.clients)).all()
+    if most is None and (fewest or 0) <= needs_a_site:
+        counts, fewest = counts & False, None
     counted_by = some(program.rows[row].name for row in np.flatnonzero(counts))
     return Core(routes, stops, leg_costs, automatic, rest, fewest, most, counted_by, outside, is_relaxation)
 
@@ -87,6 +92,10 @@ def _check_reachable(layout: Layout, reached: Ints, is_relaxation: bool) -> None
     stranded = layout.network.clients[~mask_of(reached, len(layout.network.clients))]
     if len(stranded):
         reason = f"no site that may open can meet {some(layout.program.rows[row].name for row in stranded)}"
+        closing = layout.program.rows_with(layout.sites) & ~layout.program.rows_with(layout.program.upper > 0)
+        closing[layout.links.row] = False
+        if closing.any():
+            reason += f", given {some(layout.program.rows[row].name for row in np.flatnonzero(closing))}"
         raise InfeasibleError(f"The model is infeasible: {reason}.") if is_relaxation else Misfit(reason)
 
 

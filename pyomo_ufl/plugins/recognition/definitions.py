@@ -45,19 +45,23 @@ def substituted(program: Program, gates: Mask, gated: Mask) -> tuple[Program, De
 
 def _slacks(program: Program, gated: Mask) -> Mask:
     """Unmet demand, and any other flow without a link, stays in its row: it is one more way to serve the client."""
-    asks = np.where(program.row_sign > 0, program.row_lower > 0, program.row_upper < 0)
-    sums = (program.row_sign != 0) & (asks | program.rows_with(gated))
+    sums = program.demands | ((program.row_sign != 0) & program.rows_with(gated))
     return program.columns_in(sums) & (program.lower == 0) & (program.cost >= 0)
 
 
 def _defining_entries(program: Program, free: Mask, gated: Mask) -> Ints:
     """Entries whose variables can all be solved for at once, each from its own row."""
-    row, column, _ = program.entries
+    if not free.any():
+        return np.zeros(0, int)
+    row, column, coefficient = program.entries
     uses = np.bincount(column[program.lengths[row] > 1], minlength=program.width)[column]
     equation = (program.row_lower == program.row_upper)[row] & (program.lengths[row] > 1)
     affordable = (uses - 1) * program.lengths[row] <= MOST_GROWTH * len(row)
     lonely = free[column] & (uses == 1)
-    choices = [(free[column], equation & affordable), (lonely, equation)]
+    positive = coefficient > 0
+    alike = np.where(positive, program.count_by_row(positive)[row], program.count_by_row(~positive)[row])
+    surplus = lonely & (alike == 1)  # as in served + short - over == demand
+    choices = [(free[column], equation & affordable), (lonely, equation), (surplus, equation)]
     if not program.cost[gated].any():
         choices.append((lonely, _pressed_down(program)))
     for candidates, defining in choices:

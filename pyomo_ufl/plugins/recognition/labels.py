@@ -25,7 +25,7 @@ def client_labels(program: Program, clients: Ints, gated: Mask) -> Labels:
     """The index of each client's row. A ConstraintList only counts its rows, so there the variables say more."""
     rows = [program.rows[client] for client in clients]
     by_row = _distinct(_key(row) for row in rows)
-    if by_row and not any(isinstance(row.parent_component(), pyo.ConstraintList) for row in rows):
+    if by_row is not None and not any(isinstance(row.parent_component(), pyo.ConstraintList) for row in rows):
         return by_row
     return _distinct(_shared_keys(program, clients, gated)) or by_row or tuple(row.name for row in rows)
 

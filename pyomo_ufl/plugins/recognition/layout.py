@@ -39,6 +39,8 @@ def layouts(program: Program, hints: Hints) -> Iterator[Layout]:
         reduced, definitions = substituted(program, gates, mask_of(links.arc, program.width))
         network = find_network(reduced, links, gates, assigning)
         sites = opening | mask_of(links.gate[network.flows[links.arc]], program.width) | (gates & network.flows)
+        if not sites.any() and not is_linked and _meets_demand(program, links):
+            sites = mask_of(links.gate, program.width)
         if not sites.any():
             continue
         if not opening.any():
@@ -71,10 +73,17 @@ def _readings(program: Program, opening: Mask, assigning: Mask) -> Iterator[tupl
     for gates in [opening] if opening.any() else gate_choices(program, links, assigning):
         if len((own := links.through(gates)).row):
             yield gates, own, True
-    shared = shared_gates(program)
-    gates = opening if opening.any() else mask_of(shared.gate, program.width) & ~assigning
-    if gates.any():
-        yield gates, shared.through(gates), False
+    for any_number in (False, True):
+        shared = shared_gates(program, any_number)
+        gates = opening if opening.any() else mask_of(shared.gate, program.width) & ~assigning
+        if gates.any():
+            yield gates, shared.through(gates), False
+
+
+def _meets_demand(program: Program, links: Links) -> bool:
+    """Whether several equations balance gated flows and others against an amount, as in a network with stocks."""
+    amounts = (program.row_lower == program.row_upper) & (program.row_lower != 0) & (program.row_sign == 0)
+    return (amounts & program.rows_with(mask_of(links.arc, program.width) & ~program.integer)).sum() > 1
 
 
 def _with_binary(program: Program, rounded: Mask, gating: Mask) -> Program:

@@ -15,7 +15,7 @@ def with_idle_sites(program: Program, sites: Mask, busy: Mask) -> Mask:
     is_binary = np.isin(program.lower, (0, 1)) & np.isin(program.upper, (0, 1))
     spare = is_binary & ~busy & (program.integer | ~program.integer[sites].any())
     counted = program.count_by_row(sites[program.entries.column])
-    counts = program.uniform_rows() & (counted == sites.sum()) & ~program.rows_with(~sites & ~spare)
+    counts = program.uniform_rows & (counted == sites.sum()) & ~program.rows_with(~sites & ~spare)
     return sites | (spare & (np.isin(program.family, program.family[sites]) | program.columns_in(counts)))
 
 

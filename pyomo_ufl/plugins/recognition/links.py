@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_ufl.plugins.program import Program, mask_of
+from pyomo_ufl.plugins.program import Program, first_of_each, mask_of, ranks
 from pyomo_ufl.problem.arrays import Floats, Ints, Mask
 
 
@@ -70,28 +70,53 @@ def _candidates(program: Program, links: Links) -> Mask:
     gates, gated = rows_gated > 0, mask_of(links.arc, program.width)
     # Two kinds of arc also look like gates: the inflow in outflow <= inflow, and the right side of x[a] <= x[b].
     inflows = gated & (program.upper > 1) & (rows_gated == 1)
-    shares = gated & program.columns_in(program.uniform_rows() & program.rows_with(gated & ~gates))
-    return gates & ~inflows & ~shares & can_open(program)
+    shares = gated & program.columns_in(program.uniform_rows & program.rows_with(gated & ~gates))
+    candidates = gates & ~inflows & ~shares & can_open(program)
+    return candidates & ~_arc_switches(program, links, candidates)
 
 
-def shared_gates(program: Program) -> Links:
+def _arc_switches(program: Program, links: Links, candidates: Mask) -> Mask:
+    """The Vars u of ``flow[i, j] <= demand[j] * u[i, j]``, in a model that has gates with more arcs than one."""
+    row, column, _ = program.entries
+    links, asking = links.where(candidates[links.gate]), np.full(program.width, -1)
+    in_demand = (program.demands & (program.lengths > 1))[row]
+    asking[column[in_demand]] = row[in_demand]
+    is_single = np.bincount(links.gate, minlength=program.width) == 1
+    switches = candidates & ~np.isin(program.family, program.family[candidates & ~is_single])
+    if not switches.any() or not (candidates & ~switches).any():
+        return switches & False
+    links = links.where(switches[links.gate] & (asking[links.arc] >= 0))
+    families = np.unique([program.family[links.gate], asking[links.arc]], axis=1)[0]
+    return switches & np.isin(program.family, families[1:][np.diff(families) == 0])  # those with several clients
+
+
+def closing_variables(program: Program) -> Mask:
+    """The binaries z of rows like ``sum(x) <= M * (1 - z)``. In ``x + z <= 1``, z is the one with more such rows."""
+    row, column, coefficient = program.entries
+    limit = np.where(program.row_sign > 0, program.row_upper, program.row_lower)
+    is_shaped = (program.row_sign != 0) & (program.lengths > 1) & ~program.demands
+    fills = is_shaped[row] & (coefficient == limit[row]) & (program.integer & can_open(program))[column]
+    row, column = row[fills], column[fills]
+    rows_filled = np.bincount(column, minlength=program.width)
+    closing = mask_of(column[first_of_each(row, -rows_filled[column])], program.width)
+    return np.isin(program.family, program.family[closing]) & (program.lower >= 0) & (program.upper <= 1)
+
+
+def shared_gates(program: Program, any_number: bool) -> Links:
     """Rows such as ``load <= 50 * small + 80 * large`` or ``load <= 20 + 50 * y``, read as if each gate stood alone.
 
-    They shut nothing off for certain, so they serve only to find the sites of a model that has no true link.
+    They shut nothing off for certain, so they serve only to find the sites of a model that has no true link. Rows with
+    no more arcs than gates are usually logic, and count only with ``any_number``.
     """
     row, column, coefficient = program.entries
     side = np.isfinite(program.row_upper).astype(int) - np.isfinite(program.row_lower)
     signed = side[row] * coefficient
     gates = (signed < 0) & (program.integer & can_open(program))[column]
-    is_shared = (program.count_by_row(gates) > 0) & (program.count_by_row(gates) < program.count_by_row(signed > 0))
+    least_arcs = 1 if any_number else program.count_by_row(gates) + 1
+    is_shared = (program.count_by_row(gates) > 0) & (program.count_by_row(signed > 0) >= least_arcs)
     gates, arcs = gates & is_shared[row], (signed > 0) & is_shared[row]
     count = program.count_by_row(gates)
     repeats = count[row[arcs]]
     of_row, arc = np.repeat(row[arcs], repeats), np.repeat(column[arcs], repeats)
     gate = column[gates][(np.cumsum(count) - count)[of_row] + ranks(repeats)]
     return Links(of_row, side[of_row], gate, arc, np.zeros(len(arc)))
-
-
-def ranks(counts: Ints) -> Ints:
-    """0, 1, ..., count - 1 for each of the counts in turn."""
-    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_ufl.plugins.program import Program, mask_of
-from pyomo_ufl.plugins.recognition.links import Links, one_sided
+from pyomo_ufl.plugins.recognition.links import Links, link_shaped, one_sided
 from pyomo_ufl.problem.arrays import Floats, Ints, Mask
 
 NONE = -1
@@ -55,10 +55,10 @@ def find_network(program: Program, links: Links, gates: Mask, assigning: Mask) -
     balances &= (program.lengths > 0) & ~program.rows_with(gates)
     is_client = np.zeros(program.height, bool)
     for candidates in _client_candidates(program, links, gates, assigning, least, most):
-        if (chosen := _disjoint(program, candidates & ~program.rows_with(network.supplies != NONE))).any():
+        if (chosen := _disjoint(program, candidates & ~program.rows_with(network.supplies[:-1] != NONE))).any():
             is_client |= chosen
             _attach(network.supplies, network.gives, program, chosen[program.entries.row])
-            while _add_junctions(network, program, balances):
+            while balances.any() and _add_junctions(network, program, balances):
                 pass
     network.clients, network.least, network.most = np.flatnonzero(is_client), least[is_client], most[is_client]
     return network
@@ -71,10 +71,15 @@ def _client_candidates(
     gated = mask_of(links.arc, program.width)
     arcs = assigning if assigning.any() else _near(program, gated, gates)
     sums = (program.row_sign != 0) & ((least > 0) | ((most > 0) & np.isfinite(most)))
-    # Where x[j, j] opens site j, a client's row holds one gate.
-    sums &= program.rows_with(arcs) & (program.count_by_row(gates[program.entries.column]) <= 1)
+    # Where x[j, j] opens site j, a client's row holds one gate, as a share like the others.
+    sums &= program.rows_with(arcs) & (program.count_by_row(gates[program.entries.column]) <= program.uniform_rows)
     required, single, repeats = least > 0, program.lengths == 1, _repeats_a_gate(program, links)
     optional = ~required & program.rows_with(arcs & (program.upper > 0))
+    # Where flow[i, j] <= demand[j] * u[i, j], the sum of the flows is the client, and not that of the u.
+    if (others := (one_sided(program) != 0) & ~mask_of(links.row, program.height)).any():
+        feeds = link_shaped(program)
+        feeding = ~program.rows_with(~mask_of(feeds.gate[others[feeds.row]], program.width))
+        yield sums & required & ~single & ~repeats & ~feeding
     yield sums & required & ~single & ~repeats
     yield sums & optional & ~single & ~repeats
     yield sums & required & ~single

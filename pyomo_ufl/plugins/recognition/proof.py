@@ -96,17 +96,16 @@ class Lifted:
         least[row] += room * (side < 0)
         return (least < program.row_lower) | (most > program.row_upper)
 
-    def unproven_columns(self, program: Program, meaning: csr_array, shift: Floats) -> Mask:
-        """The variables that might leave their bounds or domain. Each one's value is ``meaning @ x + shift``."""
+    def unproven_columns(self, program: Program, meaning: csr_array, shift: Floats) -> tuple[Mask, Mask]:
+        """The variables that might leave their bounds, and their domain. Each one is ``meaning @ x + shift``."""
         least, most = self.reach(meaning)
-        unproven = (least + shift < program.lower) | (most + shift > program.upper)
+        beyond = (least + shift < program.lower) | (most + shift > program.upper)
         whole = meaning[program.integer]
         parts = (whole @ self.usage.T).tocoo(), whole.multiply(self.highest[None, :]).tocoo()
         fractional = _is_fractional(whole @ self.rest + shift[program.integer])
         for part in parts:
             fractional[part.row[_is_fractional(part.data)]] = True
-        unproven[program.integer] |= fractional
-        return unproven
+        return beyond, mask_of(np.flatnonzero(program.integer)[fractional], program.width)
 
 
 def _is_fractional(values: Floats) -> Mask:

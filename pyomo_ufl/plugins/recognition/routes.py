@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyomo_ufl.plugins.program import Program, first_of_each
-from pyomo_ufl.plugins.recognition.links import Links, ranks
+from pyomo_ufl.plugins.program import Program, first_of_each, ranks
+from pyomo_ufl.plugins.recognition.links import Links
 from pyomo_ufl.plugins.recognition.network import NONE, Network
 from pyomo_ufl.problem.arrays import Floats, Ints, Mask
 
