@@ -3,6 +3,7 @@
 import csv
 import math
 import os
+import resource
 import sys
 import time
 from pathlib import Path
@@ -10,6 +11,11 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 import pyomo_ufl as ufl
+
+FAMILIES = (
+    *("orlib_uncap", "kmedian_med", "m_kratica", "bilde_krarup", "galvao_raggi", "euclid", "uniform", "koerkel_ghosh"),
+    *("chessboard", "perfect_codes", "fpp11", "fpp17", "gap_a", "gap_b", "gap_c"),
+)
 
 
 def data_folder():
@@ -30,6 +36,16 @@ def timed(function, *arguments, **options):
     began = time.perf_counter()
     result = function(*arguments, **options)
     return result, time.perf_counter() - began
+
+
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+def warm_up():
+    """Compile or load the kernels, and import the solver."""
+    for method in ("auto", "li", "exact"):
+        ufl.solve(ufl.generators.projective_plane(3, noise=0.1), method)
 
 
 def geometric_mean(values):

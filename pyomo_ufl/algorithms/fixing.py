@@ -50,6 +50,6 @@ def fixing(problem: Problem, prices: Floats, upper: float) -> Fixing:
     leaves = worst_in if chosen.sum() == problem.most else max(worst_in, 0)
     enters = best_out if chosen.sum() == problem.fewest else min(best_out, 0)
     to_open = np.where(chosen, 0, reduced - leaves)
-    to_close = np.where(problem.forced, np.inf, np.where(chosen, enters - reduced, 0))
+    to_close = np.where(problem.forced, np.inf, np.subtract(enters, reduced, out=np.zeros_like(reduced), where=chosen))
     rounding_error = 1e-11 * (np.abs(prices).sum() + abs(upper))
     return Fixing(prices, to_open, to_close, upper - float(prices.sum() + reduced[chosen].sum()) + rounding_error)

@@ -1,27 +1,38 @@
-"""The proven optimum: the default method, reduced-cost fixing, and a solver for what is left."""
+"""The proven optimum: the default method, reduced-cost fixing, and branching or a solver for what is left."""
 
 import numpy as np
 
+from pyomo_ufl.algorithms.branching import branch_and_bound
 from pyomo_ufl.algorithms.fixing import fixing
 from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.methods.run import Answer
 from pyomo_ufl.modeling.core import Core
+from pyomo_ufl.modeling.solvers import PROOF_GAP
+from pyomo_ufl.problem.arrays import Mask
 from pyomo_ufl.problem.checks import as_number
 from pyomo_ufl.problem.clock import OutOfTime
 from pyomo_ufl.problem.errors import SolverError
 from pyomo_ufl.problem.result import OPTIMAL_GAP
 
+# Doubts in separate regions multiply the nodes, while a solver's LP settles them all at once.
+MOST_IN_DOUBT = 25  # open facilities
+MOST_NODES = 100_000
+MOST_WORK = 2_000_000_000  # nodes times arcs
+
 
 def exact(run: OneLevelRun, *, gap: float = 0.0) -> Answer:
-    gap = max(as_number(gap, "gap"), 0.9 * OPTIMAL_GAP)
+    asked = as_number(gap, "gap")
+    gap = max(asked, 0.9 * OPTIMAL_GAP)
     if run.given is not None:
         run.search.round(run.fractional)
     run.search.ascend()
     if run.gap > gap:
         run.search.intensify(run.settings.effort)
         run.feasible_solution()
+    if run.gap > gap and not run.settings.named_solver:
+        _branch(run, max(0.99 * asked, PROOF_GAP))
     if run.gap > gap:
-        _close_gap(run, gap)
+        _solve_core(run, gap)
     is_open = run.without_idle(run.feasible_solution())
     if run.gap <= OPTIMAL_GAP:
         return Answer(is_open, 1.0, unconditional=True)
@@ -30,7 +41,22 @@ def exact(run: OneLevelRun, *, gap: float = 0.0) -> Answer:
     return Answer(is_open, run.cost / run.bound, unconditional=True)
 
 
-def _close_gap(run: OneLevelRun, gap: float) -> None:
+def _branch(run: OneLevelRun, gap: float) -> None:
+    assert run.prices is not None and run.best is not None
+    problem = run.problem
+    if (run.best & ~fixing(problem, run.prices, run.cost).must_open).sum() > MOST_IN_DOUBT:
+        return
+
+    def cutoff_after(is_open: Mask) -> float:
+        run.offer(is_open)
+        return run.cost - gap * abs(run.cost)
+
+    nodes = int(run.settings.effort * min(MOST_NODES, MOST_WORK / len(problem.lists.arcs.end)))
+    if (bound := branch_and_bound(problem, run.prices, cutoff_after(run.best), cutoff_after, nodes)) is not None:
+        run.prove(bound)
+
+
+def _solve_core(run: OneLevelRun, gap: float) -> None:
     """The core holds every optimal solution, so its bound is one for the whole instance."""
     assert run.prices is not None and run.best is not None
     problem, solver = run.problem, run.settings.solver
