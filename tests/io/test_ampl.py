@@ -1,0 +1,54 @@
+import pytest
+
+import pyomo_ufl as ufl
+from tests.files_support import contents
+
+VECTORS = "set I := A B;\nset J := p q r;\nparam f := A 10 B 20;  # rent in €\nparam d := p 1 q 2 r 3;\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        VECTORS + "param c: p q r :=\nA 1 2 .\nB 4 5.50 6;\n",
+        VECTORS + "param c: A B :=\np 1 4\nq 2 5.5\nr . 6;\n",
+        VECTORS + "param c (tr): A B :=\np 1 4\nq 2 5.5\nr . 6;\n",
+        VECTORS + "param c := A p 1  A q 2  B p 4  B q 5.50  B r 6;\n",
+        VECTORS + "param c := [A,*] p 1 q 2 [B,*] p 4 q 5.5 r 6;\n",
+        "data;\nparam: SITES: fixed_cost := A 10 B 20;\nparam demand := p 1 q 2 r 3;\n"
+        "/* it's\nmade up */ param distance: p q r := A 1 2 . B 4 5.5 6;\nend;\n",
+    ],
+)
+def test_each_spelling_gives_the_same_instance(read, content):
+    costs, labels = [[1, 2, float("inf")], [4, 5.5, 6]], {"facilities": ["A", "B"], "clients": ["p", "q", "r"]}
+    assert contents(read(content)) == contents(ufl.Instance([10, 20], costs, demand=[1, 2, 3], **labels))
+
+
+def test_ids_stay_text(read):
+    instance = read("""param c: 007 7 1.10 1.1 := Köln 1 2 3 4 "São Paulo" 1 2 3 4 'New York' 1 2 3 4;""", 1)
+    assert (instance.facilities, instance.clients) == (("Köln", "São Paulo", "New York"), ("007", "7", "1.10", "1.1"))
+
+
+def test_points(read):
+    assert read("param: x y demand := a 0 0 1 b 3 4 2;", 1).costs.tolist() == [[0, 5], [5, 0]]
+
+
+def test_two_tables_need_a_choice(read):
+    content = "param km: p := A 1;\nparam toll: p := A 2;"
+    with pytest.raises(ufl.InputError, match="--column cost=km"):
+        read(content, 1)
+    assert read(content, 1, columns={"cost": "toll"}).costs.tolist() == [[2]]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (VECTORS + "oops c := 1;", r"'oops' \(line 5\)"),
+        (VECTORS + "param c: p q r := A 1 2", "end of file"),
+        (VECTORS + "param c: p q r := A 1 x 3 B 4 5 6;", "row 'A', column 'q': 'x' is not a number"),
+        (VECTORS + "include other.dat;", "not 'include'"),
+    ],
+)
+def test_bad_data_gets_the_same_message_each_time(read, content, words):
+    for _ in range(2):
+        with pytest.raises(ufl.InputError, match=words):
+            read(content)
