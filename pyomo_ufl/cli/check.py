@@ -105,7 +105,7 @@ def _bound(result: Result, document: dict[str, Any]) -> Iterator[Finding]:
     yield Finding(True, f"The prices prove a lower bound of {proven:.15g}, which leaves a gap of {gap:.4%}.")
     if not claimed <= proven + noise:
         if result.method == "exact":
-            yield Finding(None, f"The higher bound {claimed:.15g} rests on the solver's search, which no file keeps.")
+            yield Finding(None, f"The higher bound {claimed:.15g} rests on branching, which no file keeps.")
         else:
             yield Finding(False, f"They do not prove the claimed lower bound of {claimed:.15g}.")
 

@@ -18,13 +18,13 @@ class Places(NamedTuple):
 
 def place(hop: Any, places: Places) -> None:
     """Places live on the cost storage, which an instance shares with its variants."""
-    hop.places = places
+    hop.on_map = places
 
 
 def places_of(hop: Costs) -> Places | None:
     if isinstance(hop, PointCosts) and hop.client_points.shape[1] == 2:
         return Places(hop.facility_points, hop.client_points, GEOMETRIES[hop.geometry].on_earth)
-    return getattr(hop, "places", None)
+    return getattr(hop, "on_map", None)
 
 
 class Map(NamedTuple):

@@ -52,7 +52,7 @@ def test_a_tampered_result_is_caught(result, tmp_path, change):
     assert (ran.code, "WRONG" in ran.out) == (1, True)
 
 
-def test_a_bound_that_only_a_solver_proved_is_called_unproven(tmp_path):
+def test_a_bound_that_only_branching_proved_is_called_unproven(tmp_path):
     ran = checked(ufl.solve(TRIANGLE, "exact"), tmp_path / "plan.json")
     assert (ran.code, "unproven  The higher bound" in ran.out) == (0, True)
 

@@ -3,6 +3,7 @@ import json
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -95,18 +96,9 @@ def test_no_name_steers_the_terminal(tmp_path):
 def test_ctrl_c_prints_the_best_solution_so_far(tmp_path):
     """A gap that the search cannot close, and effort for days."""
     np.savetxt(path := tmp_path / "hard.csv", np.random.default_rng(0).integers(1000, 2000, (80, 80)), "%d", ",")
-    flags = [
-        "--rows",
-        "sites",
-        "--opening-cost",
-        "3000",
-        "--effort",
-        "1e6",
-        "--time-limit",
-        "150",
-        "--verbose",
-        "--json",
-    ]
+    instance = ufl.read(path, 3000, rows="sites")
+    ufl.solve(instance, effort=0.01)  # compiles the kernels
+    flags = ["--rows=sites", "--opening-cost=3000", "--effort=1e6", "--time-limit=150", "--verbose", "--json"]
     with subprocess.Popen(
         [sys.executable, "-m", "pyomo_ufl", "solve", path, *flags],
         stdout=subprocess.PIPE,
@@ -116,13 +108,15 @@ def test_ctrl_c_prints_the_best_solution_so_far(tmp_path):
     ) as process:
         try:
             next(line for line in process.stderr if line.startswith("cost"))
-            process.send_signal(signal.SIGINT)
-            out, err = process.communicate(timeout=200)
+            while process.poll() is None:  # Python drops a Ctrl-C that lands in one of the compiler's callbacks
+                process.send_signal(signal.SIGINT)
+                with suppress(subprocess.TimeoutExpired):
+                    out, err = process.communicate(timeout=20)
         finally:
             process.kill()
     found = json.loads(out)
     assert (process.returncode, found["stopped"], "Traceback" in err) == (0, "interrupt", False)
-    assert found["lower_bound"] < found["cost"] == ufl.read(path, 3000, rows="sites").cost_of(found["open"])
+    assert found["lower_bound"] < found["cost"] == instance.cost_of(found["open"])
 
 
 def test_ctrl_c_before_there_is_a_solution(monkeypatch):
