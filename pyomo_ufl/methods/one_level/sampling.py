@@ -17,6 +17,7 @@ LAST_SAMPLE = 12  # one client in so many
 QUICK_CLIMBS = 2
 SHARES = (0.15, 0.3, 0.3, 0.6)  # of the affordable facilities, in successive samples
 GOOD_GAP = 2e-3
+FAIR_GAP = 1e-2  # enough, once a sample has hardly narrowed it
 
 
 class FacilitySample(OneLevelRun):
@@ -62,13 +63,14 @@ def improve_on_samples(run: OneLevelRun, forecast: float) -> None:
     kept, odds = _best(run), np.ones(run.instance.shape[0])
     affordable = len(kept) * limits.WORKING_ARCS / forecast
     for share in SHARES:
-        sample = FacilitySample(run, _topped_up(run, kept, max(int(share * affordable), 2 * run.fewest, 1), odds))
+        size, gap_before = run.instance._storage.sample_size(int(share * affordable)), run.gap
+        sample = FacilitySample(run, _topped_up(run, kept, max(size, 2 * run.fewest, 1), odds))
         sample.search.intensify(run.settings.effort if share == SHARES[-1] else 0)
         ascent = sample.search.ascend()
         prices, kept = ascent.prices, sample.lifted(ascent.y > 0.05) | _best(run)
         del sample, ascent  # frees the lists
         reduced = _prove(run, prices)
-        if run.gap * run.settings.effort < GOOD_GAP:
+        if run.gap * run.settings.effort < (FAIR_GAP if run.gap > 0.9 * gap_before else GOOD_GAP):
             return
         # Neighbours are overpaid alike, so draw among the overpaid instead of taking the worst.
         overpaid = np.maximum(min(0, reduced[kept].mean()) - reduced, 0)

@@ -43,6 +43,10 @@ class Costs(ABC):
     def prepare(self, clock: Clock) -> None:  # noqa: B027
         """Do whatever pays only when most clients are about to be searched."""
 
+    def sample_size(self, wanted: int) -> int:
+        """About that many facilities, or fewer if those would be far quicker to search."""
+        return wanted
+
     def nearest(self, clients: Ints, count: int) -> tuple[Ints, Floats]:
         """Each client's ``count`` <= m nearest facilities and their costs, padded with inf."""
         return smallest(self.columns(clients), count)

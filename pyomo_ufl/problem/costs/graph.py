@@ -9,7 +9,7 @@ from pyomo_ufl.problem.arrays import Floats, Ints
 from pyomo_ufl.problem.clock import Clock
 from pyomo_ufl.problem.costs.base import CHUNK_ENTRIES, Costs, chunks
 
-TABLE_ENTRIES = 24_000_000
+TABLE_ENTRIES = 40_000_000
 
 
 class GraphCosts(Costs):
@@ -45,6 +45,10 @@ class GraphCosts(Costs):
                 clock.check()
                 table[:, part] = dijkstra(self._outbound, indices=self.facility_nodes[part])[:, self.client_nodes].T
             self._table = table
+
+    def sample_size(self, wanted: int) -> int:
+        tabled = max(1, TABLE_ENTRIES // self.inbound.shape[0])
+        return min(wanted, tabled) if wanted < 4 * tabled else wanted
 
     def _search(self, clients: Ints, count: int, radius: Floats) -> tuple[Ints, Floats]:
         from pyomo_ufl.problem.costs.bounded_search import nearest_facilities

@@ -161,7 +161,7 @@ def test_solver_noise_changes_neither_clusters_nor_feasibility():
 
 def test_steps_speak_in_the_users_labels():
     instance = ufl.Instance(
-        1, [[0, 0, 0], [1, 1, 3], [3, 1, 1], [1, 3, 1]], facilities="shut a b c".split(), clients=list("xyz")
+        1, [[0, 0, 0], [1, 1, 3], [3, 1, 1], [1, 3, 1]], facilities=["shut", "a", "b", "c"], clients=list("xyz")
     ).replace(must_close=["shut"], opening_costs=1.5)
     steps = Steps(instance)
     assert steps.y == pytest.approx({"a": 0.5, "b": 0.5, "c": 0.5})
