@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from pyomo.common.gc_manager import PauseGC
+
 from pyomo_ufl.io import benchmarks, saved, tables
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import ampl_data, excel
@@ -76,7 +78,8 @@ def read(
         decimal=decimal,
         encoding=encoding,
     )
-    return _read(read_bytes(path), str(path), format, options)
+    with PauseGC():  # a large table is millions of lists, and none is garbage
+        return _read(read_bytes(path), str(path), format, options)
 
 
 def _headers_by_role(columns: Mapping[str, Any]) -> dict[str, list[str]]:
