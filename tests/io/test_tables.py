@@ -84,6 +84,11 @@ def test_a_matrix_without_names_needs_the_flag(read):
     assert read("1,2,3\n4,5,6\n", 1, rows="clients").costs.tolist() == [[1, 4], [2, 5], [3, 6]]
 
 
+def test_names_alone_are_no_matrix(read):
+    with pytest.raises(ufl.InputError, match="none of costs"):
+        read("site\nA\nB\n", 1, rows="sites")
+
+
 def test_a_client_called_price_does_not_make_a_long_table(read):
     assert read("site,Reno,Price,Moab,Ely,Provo\nA,1,2,3,4,5\nB,5,4,3,2,1\n", 1).shape == (2, 5)
 

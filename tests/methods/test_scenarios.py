@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import pyomo_ufl as ufl
 from pyomo_ufl.methods.workers import Workers
+from pyomo_ufl.modeling.solvers import Solver
 from tests.files_support import TOWNS, answer
 
 RNG = np.random.default_rng(0)
@@ -29,13 +31,31 @@ def test_local_processes(workers):
     assert_serial_results_around_a_failure(workers=workers, method="a1", clustering="random", seed=5)
 
 
-@pytest.mark.parametrize("method", ["auto", "exact"])
-def test_threads_leave_the_output_and_the_executor_as_they_were(method):
+@pytest.mark.parametrize("options", [{}, {"method": "exact", "solver": "highs"}])
+def test_threads_leave_the_output_and_the_executor_as_they_were(options):
     before = sys.stdout, sys.stderr, os.fstat(1).st_ino, os.fstat(2).st_ino
     with ThreadPoolExecutor(4) as executor:
-        assert_serial_results_around_a_failure(executor, method=method)
+        assert_serial_results_around_a_failure(executor, **options)
         assert executor.submit(abs, -1).result() == 1
     assert (sys.stdout, sys.stderr, os.fstat(1).st_ino, os.fstat(2).st_ino) == before
+
+
+def test_threads_take_turns_at_a_solver(monkeypatch):
+    call, inside, company = Solver._call, [], []
+
+    def watched(*arguments):
+        inside.append(arguments)
+        time.sleep(0.05)  # room for another thread to come in
+        company.append(len(inside))
+        try:
+            return call(*arguments)
+        finally:
+            inside.pop()
+
+    monkeypatch.setattr(Solver, "_call", watched)
+    with ThreadPoolExecutor(4) as executor:
+        results = ufl.solve_many([INSTANCES[0]] * 4, executor, method="a1", solver="highs")
+    assert (max(company), set(map(type, results))) == (1, {ufl.Result})
 
 
 def test_a_process_pool():

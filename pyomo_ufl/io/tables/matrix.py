@@ -26,6 +26,8 @@ def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, optio
     table = _names_first(main, options)
     if all(map(numerals.is_number, table.header)):
         table = _with_names(table, options)
+    if len(table.header) < 2:
+        raise InputError(f"{table.name}, {table.row_name(-1)}: there is a column of names, but none of costs.")
     down = _axis(table, table.labels(0), table.down(0))
     across = _axis(table, table.header[1:], lambda k: table.where(-1, k + 1))
     in_rows, reason = _orientation(
