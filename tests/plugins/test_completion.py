@@ -15,6 +15,7 @@ def as_if_large(monkeypatch):
     """Small models would otherwise go to the solver whole."""
     monkeypatch.setattr(search, "FEW_INTEGERS", 0)
     monkeypatch.setattr(search, "FIRST_FREE", 2)
+    monkeypatch.setattr(search, "FIRST_ARCS", 3)
 
 
 @pytest.mark.parametrize("make", [capacitated, lambda *size: budgeted(*size, budget=250)], ids=["capacity", "budget"])
@@ -60,6 +61,27 @@ def test_side_rows_that_do_not_bind_need_no_solver(monkeypatch):
     assert ufl.inspect(model).outside == ("budget",)
     assert round_model(model).status == "optimal"
     assert_solved(model, best)
+
+
+def test_side_rows_that_do_not_bind_need_no_solver_although_a_gap_remains(as_if_large, monkeypatch):
+    instance = ufl.generators.odd_cycle(7)
+    model, plain = ufl.build_model(instance), ufl.solve(instance)
+    model.used = pyo.Constraint(model.facilities, rule=lambda m, i: m.open[i] <= sum(m.assign[i, :]))
+    monkeypatch.delattr(Solver, "solve")
+    result = round_model(model)
+    assert ufl.inspect(model).kind == "larger"
+    assert (result.status, result.cost, result.lower_bound) == ("feasible", plain.cost, plain.lower_bound)
+
+
+def test_a_poor_gap_is_searched_further_even_after_no_gain(as_if_large):
+    model = textbook(12, 14, single_source=True)
+    model.worst = pyo.Var()
+    model.total.expr = model.worst
+    model.reach = pyo.Constraint(model.J, rule=lambda m, j: sum(m.c[i, j] * m.x[i, j] for i in m.I) <= m.worst)
+    model.count = pyo.Constraint(expr=sum(model.y.values()) == 2)
+    best = optimum(model)
+    assert round_model(model).gap <= search.POOR_GAP
+    assert_solved(model, best, within=search.POOR_GAP)
 
 
 def test_the_bound_comes_from_strong_links_that_the_model_lacks(as_if_large):

@@ -1,6 +1,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.kernel.block import block
 from pyomo.gdp import Disjunction
 
 import pyomo_ufl as ufl
@@ -95,9 +96,25 @@ def test_a_bad_model_gets_an_error_that_names_the_cause_and_stays_as_it_was(spoi
 
 @pytest.mark.parametrize(
     ("given", "message"),
-    [(pyo.AbstractModel(), "create_instance"), (ufl.Instance(1, [[1]]), "ufl.solve"), (None, "Expected a Pyomo model")],
+    [
+        (pyo.AbstractModel(), "create_instance"),
+        (ufl.Instance(1, [[1]]), "ufl.solve"),
+        (None, "Expected a Pyomo model"),
+        (block(), "pyomo.kernel"),
+    ],
 )
 def test_only_a_constructed_model_will_do(given, message):
-    for attempt in (round_model, ufl.inspect, pyo.SolverFactory("ufl").solve):
+    on_a_copy = pyo.TransformationFactory("ufl.round").create_using
+    for attempt in (round_model, on_a_copy, ufl.inspect, pyo.SolverFactory("ufl").solve):
         with pytest.raises(ufl.InputError, match=message):
             attempt(given)
+
+
+def test_rows_are_read_once_and_only_while_they_are_active():
+    model = textbook(2, 3)
+    model.link["s0", "c1"].deactivate()
+    model.skipped = pyo.Constraint(rule=pyo.Constraint.Skip)
+    expected = [row.name for row in model.component_data_objects(pyo.Constraint, active=True)]
+    assert [row.name for row in read(model).rows] == expected
+    model.again = pyo.Reference(model.link["s0", :])
+    assert [row.name for row in read(model).rows] == expected

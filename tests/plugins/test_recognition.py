@@ -263,6 +263,8 @@ def test_bad_hints(hints, message):
         (lambda m: m.add_component("wish", pyo.Constraint(expr=m.y["s0"] >= 2)), r"'y\[s0\]'.*'wish'"),
         (lambda m: m.add_component("count", pyo.Constraint(expr=sum(m.y.values()) >= 6)), "'count'"),
         (lambda m: m.add_component("small", pyo.Constraint(expr=sum(m.x.values()) <= 3)), "infeasible.*small"),
+        (lambda m: m.add_component("none", pyo.Constraint(expr=sum(m.y.values()) <= 0)), r"served\[c0\].*'none'"),
+        (lambda m: m.add_component("never", pyo.Constraint(rule=pyo.Constraint.Infeasible)), "can meet 'never'"),
     ],
 )
 def test_an_infeasible_model_names_the_component(spoil, message):

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as NewSolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
+from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoSolutionError
 
 import pyomo_ufl as ufl
 from tests.plugins.models import capacitated, textbook
@@ -136,3 +136,18 @@ def test_the_bound_for_a_relaxation_holds_for_it_as_written(model):
     results = pyo.SolverFactory("ufl").solve(model, method="exact")
     assert results.solver.termination_condition == pyo.TerminationCondition.feasible
     assert 0.99 * lp <= results.problem.lower_bound <= lp + 1e-6 < results.problem.upper_bound
+
+
+def test_a_script_for_another_solver_keeps_working(with_gap):
+    solver = pyo.SolverFactory("ufl", method="exact")
+    solver.options.update({"TimeLimit": 60, "mip_rel_gap": 0.5})
+    results = solver.solve(with_gap)
+    assert results.solver.termination_condition == "feasible"
+    assert results.solver.time == results.solver.wallclock_time
+    assert solver.solve(with_gap, options={"tmlim": 0, "mipgap": 0}).solver.termination_condition == "maxTimeLimit"
+
+
+def test_there_are_no_duals(with_gap):
+    loader = NewSolverFactory("ufl").solve(with_gap).solution_loader
+    with pytest.raises(NoDualsError):
+        loader.get_duals()

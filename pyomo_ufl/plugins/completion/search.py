@@ -24,6 +24,7 @@ from pyomo_ufl.problem.result import OPTIMAL_GAP, relative_gap
 PROOF = 0.5 * OPTIMAL_GAP
 GOOD_GAP = 2e-3  # no search for less than this, nor a wider one after a smaller gain
 FAIR_GAP = 1e-2  # the plain rounding is completed to this, and no search is widened for less
+POOR_GAP = 5e-2  # above this the search is widened, whatever the last gain
 FIRST_FREE, FIRST_ARCS = 16, 6  # sites, and arcs for each client
 FEW_INTEGERS, FEW_VARIABLES = 200, 2000  # a model within both is solved exactly
 LINK_ROUNDS = 5
@@ -81,8 +82,8 @@ class Search:
             is_whole = duals is None or (width > 1 and width * count >= len(y))
             part = self._restricted(np.round(y), order[: width * count])
             self._try(self._program if is_whole else self._on_best_arcs(part, arc_costs, width * FIRST_ARCS), good)
-            has_gained = self.x is None or relative_gap(self.cost, before) > good
-            is_worth_it, width = not is_whole and self.gap > fair and has_gained, 2 * width
+            enough = fair if relative_gap(self.cost, before) > good else POOR_GAP / effort
+            is_worth_it, width = not is_whole and self.gap > enough, 2 * width
 
     def _relax(self) -> tuple[Floats, Floats | None]:
         """The strengthened LP's solution, and its duals if the solver has any."""

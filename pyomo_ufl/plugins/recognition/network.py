@@ -51,9 +51,7 @@ def find_network(program: Program, links: Links, gates: Mask, assigning: Mask) -
     no_node, no_weight = np.full(program.width + 1, NONE), np.ones(program.width + 1)
     network = Network(np.zeros(0, int), np.zeros(0), np.zeros(0), no_node, no_weight, no_node.copy(), no_weight.copy())
     least, most = np.sort([program.row_lower, program.row_upper] * np.where(program.row_sign < 0, -1, 1), axis=0)
-    balances = (program.row_sign == 0) & ((program.row_lower == 0) | (program.row_upper == 0))
-    balances &= (program.lengths > 0) & ~program.rows_with(gates)
-    is_client = np.zeros(program.height, bool)
+    balances, is_client = _balances(program, gates), np.zeros(program.height, bool)
     for candidates in _client_candidates(program, links, gates, assigning, least, most):
         if (chosen := _disjoint(program, candidates & ~program.rows_with(network.supplies[:-1] != NONE))).any():
             is_client |= chosen
@@ -69,20 +67,22 @@ def _client_candidates(
 ) -> Iterator[Mask]:
     """Sums that ask for some amount, or allow one; the likeliest first."""
     gated = mask_of(links.arc, program.width)
-    arcs = assigning if assigning.any() else _near(program, gated, gates)
+    near = assigning if assigning.any() else _near(program, gated, gates)
+    arcs = assigning if assigning.any() else np.isin(program.family, program.family[near]) & ~gates
     sums = (program.row_sign != 0) & ((least > 0) | ((most > 0) & np.isfinite(most)))
     # Where x[j, j] opens site j, a client's row holds one gate, as a share like the others.
     sums &= program.rows_with(arcs) & (program.count_by_row(gates[program.entries.column]) <= program.uniform_rows)
     required, single, repeats = least > 0, program.lengths == 1, _repeats_a_gate(program, links)
     optional = ~required & program.rows_with(arcs & (program.upper > 0))
     # Where flow[i, j] <= demand[j] * u[i, j], the sum of the flows is the client, and not that of the u.
-    if (others := (one_sided(program) != 0) & ~mask_of(links.row, program.height)).any():
+    if (others := _balances(program, gates)).any():
         feeds = link_shaped(program)
         feeding = ~program.rows_with(~mask_of(feeds.gate[others[feeds.row]], program.width))
         yield sums & required & ~single & ~repeats & ~feeding
     yield sums & required & ~single & ~repeats
-    yield sums & optional & ~single & ~repeats
+    yield sums & optional & ~single & ~repeats & program.rows_with(near)
     yield sums & required & ~single
+    yield sums & optional & ~single & ~repeats
     yield sums & required
     # What is left may be capacities.
     if not (sums & required & ~single).any():
@@ -91,10 +91,14 @@ def _client_candidates(
 
 
 def _near(program: Program, gated: Mask, gates: Mask) -> Mask:
-    """The gated variables, those that share a balance with one, and the other members of their components."""
-    balances = (program.row_sign == 0) & ((program.row_lower == 0) | (program.row_upper == 0))
-    neighbours = program.columns_in(balances & program.rows_with(gated) & ~program.rows_with(gates))
-    return np.isin(program.family, program.family[gated | neighbours]) & ~gates
+    """The gated variables, and those that share a balance with one."""
+    return gated | program.columns_in(_balances(program, gates) & program.rows_with(gated))
+
+
+def _balances(program: Program, gates: Mask) -> Mask:
+    """The rows that compare flows with flows."""
+    has_zero = (program.row_lower == 0) | (program.row_upper == 0)
+    return (program.row_sign == 0) & has_zero & (program.lengths > 0) & ~program.rows_with(gates)
 
 
 def _repeats_a_gate(program: Program, links: Links) -> Mask:

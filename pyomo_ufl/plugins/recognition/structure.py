@@ -15,21 +15,7 @@ from pyomo_ufl.plugins.recognition.network import NONE
 from pyomo_ufl.plugins.recognition.routes import busiest_routes
 from pyomo_ufl.problem.arrays import Floats, Ints
 from pyomo_ufl.problem.checks import Labels, picked
-from pyomo_ufl.problem.errors import InputError
 from pyomo_ufl.problem.result import Result
-
-
-class Outline(SimpleNamespace):
-    """The labels alone, for the Result of a model that no instance describes."""
-
-    @property
-    def _storage(self) -> Any:
-        raise InputError(
-            f"This result has no costs by facility or client, since no instance describes its model: {self.misfit}. "
-            "Use result.open and result.assignment, or the model's own variables."
-        )
-
-    _storages = _storage
 
 
 @dataclass(frozen=True)
@@ -59,9 +45,10 @@ class Structure:
         return len(self.levels) > 1 or hasattr(self.instance, "levels")
 
     @property
-    def outline(self) -> Outline:
+    def outline(self) -> SimpleNamespace:
+        """The labels alone, for a Result that has no instance."""
         levels = {"levels": len(self.levels)} if self.has_levels else {}
-        return Outline(facilities=self._by_level(self.labels), clients=self.clients, misfit=self.misfit, **levels)
+        return SimpleNamespace(facilities=self._by_level(self.labels), clients=self.clients, **levels)
 
     @property
     def offset(self) -> float:
