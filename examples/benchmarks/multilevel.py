@@ -1,11 +1,8 @@
 """The default method on k levels: against the textbook path model on HiGHS, and on large made-up instances."""
 
-import resource
-import sys
-
 import numpy as np
 import pyomo.environ as pyo
-from common import data_folder, published, timed, yardstick
+from common import data_folder, peak_megabytes, published, timed, yardstick
 
 import pyomo_ufl as ufl
 
@@ -53,9 +50,8 @@ def three_levels():
         result, seconds = timed(ufl.solve, in_plane(5000, (200, 40, 10), opening_costs, rates, seed))
         print(f"{opening_costs!s:16}{rates!s:18}{result.gap:8.3%}{seconds:9.2f}")
         slowest = max(slowest, seconds)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    unit = yardstick()
-    print(f"peak memory {peak / 1e9:.2f} GB; slowest {slowest / unit:.2f} T, where T = {unit:.1f} s on MED 500-100\n")
+    peak, unit = peak_megabytes(), yardstick()
+    print(f"peak memory {peak:.0f} MB; slowest {slowest / unit:.2f} T, where T = {unit:.1f} s on MED 500-100\n")
 
 
 def two_levels():

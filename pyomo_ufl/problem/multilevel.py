@@ -49,7 +49,7 @@ class MultilevelInstance:
         must_close: ByLevel = None,
         notes: Iterable[str] = (),
     ) -> None:
-        costs = for_each_level(costs, None, "costs")
+        costs = sources.tables_of(costs, "costs")
         self.levels = len(costs)
         opening_costs = for_each_level(opening_costs, self.levels, "opening_costs")
         self._storages, self.facilities, self.clients = sources.from_tables(

@@ -19,7 +19,7 @@ def for_each_level(values: Any, levels: int | None, name: str, optional: bool = 
     """One entry for each level. If ``optional``, None or an empty list stands for a None on each."""
     is_list = isinstance(values, Iterable) and not (isinstance(values, str) or is_keyed(values))
     if (not is_list or getattr(values, "ndim", 1) == 0) and not (optional and values is None):
-        raise InputError(f"{name} must be a list with an entry for each level, not a {type(values).__name__}.")
+        raise InputError(f"{name} must be a list with an entry for each level, not one {type(values).__name__}.")
     listed = [] if values is None else list(values)
     if not listed:
         if optional and levels:
@@ -28,6 +28,13 @@ def for_each_level(values: Any, levels: int | None, name: str, optional: bool = 
     if levels is not None and len(listed) != levels:
         raise InputError(f"{name} needs an entry for each of the {levels} level(s), but it has {len(listed)}.")
     return listed
+
+
+def tables_of(tables: Any, name: str) -> list[Any]:
+    """A table for each level. The rows of a single one would pass for levels."""
+    if getattr(tables, "ndim", None) == 2:
+        raise InputError(f"{name} must be a list with a table for each level, not one table. Put it in a list.")
+    return for_each_level(tables, None, name)
 
 
 @contextlib.contextmanager
@@ -46,7 +53,7 @@ def from_tables(costs: list[Any], opening_costs: list[Any], facilities: Any, cli
     labels: list[Labels] = []
     hops, lower = [], Side("clients", clients, demand)
     for level, (table, opening, named) in enumerate(zip(costs, opening_costs, given, strict=True), 1):
-        _check_not_empty(level, opening, named)
+        _check_not_empty(level, opening, named, table if isinstance(table, list) else None)
         if level > 1:
             _check_chain(level, table, labels[-1], is_renamed=given[level - 2] is not None)
         with on_level(level, is_hop=True):
@@ -92,7 +99,7 @@ def from_points(
     facility_points: Any, client_points: Any, metric: str, rates: Any, facilities: Any, clients: Any
 ) -> tuple[list[Costs], list[Any], Any]:
     """As a ``Chain``, but labels are None where the points have none."""
-    by_level = for_each_level(facility_points, None, "facility_points")
+    by_level = tables_of(facility_points, "facility_points")
     given = for_each_level(facilities, len(by_level), "facilities", optional=True)
     lower, clients = sources.point_labels(client_points, clients)
     hops: list[Costs] = []

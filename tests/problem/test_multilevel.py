@@ -70,6 +70,8 @@ def test_replace_leaves_the_original_as_it_was():
         ({"opening_costs": [1]}, "each of the 2 level"),
         ({"opening_costs": [1, [1, 2, 3]]}, "On level 2: opening_costs has shape"),
         ({"costs": []}, "at least one level"),
+        ({"costs": [FIRST, []]}, "level 2 there are no facilities"),
+        ({"costs": np.ones((2, 3))}, "not one table"),
         ({"costs": {(0, 0): 1}}, "a list with an entry for each level"),
         ({"costs": [FIRST, [[1, np.nan]]]}, "On level 2.*NaN"),
         ({"costs": [FIRST, {("P", 7): 1}]}, "level 2.*names 7"),
