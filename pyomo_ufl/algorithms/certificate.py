@@ -79,7 +79,7 @@ def dual_feasible(costs: Costs, demand: Floats, prices: Floats, opening: Floats,
     """
     offered, prices = costs.offers(prices, demand, Clock()), prices.copy()
     fee = (offered - opening)[~best_set(opening - offered, forced, 0, most)].max(initial=0)
-    payable = np.where(forced, 0, opening + fee)
+    payable = np.where(forced, 0, np.maximum(opening + fee, 0))
     for part in chunks(np.flatnonzero(offered > payable), len(prices)):
         for due, cost in zip(payable[part], costs.restrict(part, np.arange(len(prices))).dense(), strict=True):
             with np.errstate(invalid="ignore"):  # 0 * inf is NaN, which fmax passes over

@@ -32,7 +32,11 @@ class Progress:
         logger.info("finished: %s", self._line)
 
     def update(self, cost: float, bound: float) -> None:
-        self._line = f"cost {cost:.10g}, bound {bound:.10g}, gap {relative_gap(cost, min(cost, bound)):.4%}"
+        if cost == math.inf:
+            return
+        self._line = f"cost {cost:.10g}, no bound yet"
+        if bound > -math.inf:
+            self._line = f"cost {cost:.10g}, bound {bound:.10g}, gap {relative_gap(cost, min(cost, bound)):.4%}"
         if time.monotonic() - self._logged_at > QUIET_SECONDS:
             self._logged_at = time.monotonic()
             logger.info(self._line)

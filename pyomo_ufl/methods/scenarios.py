@@ -1,10 +1,9 @@
 """``solve_many``: independent solves, side by side."""
 
 import dataclasses
-import threading
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor, Future
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack
 from typing import Any
 
 from pyomo_ufl.methods.solve import solve
@@ -12,9 +11,6 @@ from pyomo_ufl.methods.workers import Workers, core_count
 from pyomo_ufl.problem.checks import as_count, as_number
 from pyomo_ufl.problem.errors import InputError, SolverError, UFLError
 from pyomo_ufl.problem.result import Result
-
-# Pyomo redirects the whole process's output while a solver runs, and two threads that do so at once lose it for good.
-_SOLVER_TURN = threading.Lock()
 
 
 def solve_many(instances: Iterable[Any], executor: Any = None, *, workers: int | None = None, **options: Any) -> Any:
@@ -74,9 +70,7 @@ def _in_turn(instances: list[Any], options: dict[str, Any]) -> list[Result | UFL
 
 def _solve_remotely(instance: Any, options: dict[str, Any]) -> Result:
     """The caller has the instance already, so it does not travel back."""
-    calls_solver = options.get("method", "auto") != "auto" or options.get("solver") is not None
-    with _SOLVER_TURN if calls_solver else nullcontext():
-        return dataclasses.replace(solve(instance, **options), instance=None)
+    return dataclasses.replace(solve(instance, **options), instance=None)
 
 
 def _submit(executor: Executor, instance: Any, options: dict[str, Any]) -> Future[Result]:

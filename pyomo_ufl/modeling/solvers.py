@@ -5,6 +5,7 @@ import logging
 import math
 import shutil
 import sys
+import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -35,6 +36,9 @@ PROGRAMS = ("glpsol", "cbc", "scip")
 OPTIMAL = {"optimal", "globallyOptimal", "locallyOptimal", "convergenceCriteriaSatisfied"}
 INFEASIBLE = {"infeasible", "provenInfeasible", "infeasibleOrUnbounded"}
 OUT_OF_TIME = {"maxTimeLimit", "feasible", "intermediateNonInteger"}
+
+# Pyomo redirects the whole process's output while a solver runs, and two threads that do so at once lose it for good.
+_TURN = threading.RLock()
 
 
 class Outcome(NamedTuple):
@@ -72,7 +76,7 @@ class Solver:
             return Outcome("limit")
         limit, gap = time_limit if math.isfinite(time_limit) else None, gap or PROOF_GAP
         try:
-            with LoggingIntercept(None, "pyomo", logging.WARNING):  # Pyomo would print to stdout what we raise
+            with _quiet_turn():
                 results = self._call(model, limit, gap, warm_start)
                 ending = _ending(results)
                 if ending in INFEASIBLE:
@@ -136,9 +140,16 @@ def find_programs() -> None:
             Executable(name).set_path(program)
 
 
+@contextlib.contextmanager
+def _quiet_turn() -> Iterator[None]:
+    """Without this, Pyomo would print to stdout what we raise."""
+    with _TURN, LoggingIntercept(None, "pyomo", logging.WARNING):
+        yield
+
+
 def _by_name(name: str) -> Any:
     """The solver, or None."""
-    with LoggingIntercept(None, "pyomo", logging.WARNING):
+    with _quiet_turn():
         if name == "ufl" or isinstance(solver := pyo.SolverFactory(name), UnknownSolver):
             return None
         if _is_available(solver):

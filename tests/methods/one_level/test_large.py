@@ -95,7 +95,7 @@ def test_facilities_in_one_place_change_neither_the_optimum_nor_the_proof(seed):
     rng = np.random.default_rng(seed)
     rules = [{}, {"max_open": 2}, {"min_open": 4}, {"must_open": [0], "must_close": [1], "max_open": 3}][seed % 4]
     sites = rng.random((4, 2))[rng.integers(4, size=9)]
-    instance = ufl.Instance.from_points(sites, rng.random((12, 2)), rng.uniform(-0.05, 1, 9), **rules)
+    instance = ufl.Instance.from_points(sites, rng.random((12, 2)), rng.uniform(-0.05, 1, 9) * 9 ** (seed % 3), **rules)
     result = ufl.solve(instance)
     reduced = instance.opening_costs - np.maximum(result.prices - instance.costs, 0).sum(axis=1)
     proven = result.prices.sum() + min(reduced[list(chosen)].sum() for chosen in allowed_sets(instance))
