@@ -57,6 +57,12 @@ def closing_two_sites():
     return m
 
 
+def closing_sites_with_rivals():
+    m = closing_sites()
+    m.rivals = pyo.Constraint(expr=m.x["s1", "c0"] + m.x["s1", "c1"] <= 1)
+    return m
+
+
 def flows_behind_assignments():
     m = textbook(single_source=True)
     m.flow = pyo.Var(m.I, m.J, bounds=(0, None))
@@ -113,6 +119,7 @@ KINDS = {
     with_shortage_and_surplus: ("pure", set()),
     closing_sites: ("pure", set()),
     closing_two_sites: ("limited", set()),
+    closing_sites_with_rivals: ("larger", {"rivals"}),
     flows_behind_assignments: ("pure", set()),
     capacities_on_those_flows: ("larger", {"capacity"}),
     two_modes_and_an_existing_plant: ("larger", {"room"}),

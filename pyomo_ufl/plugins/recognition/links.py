@@ -99,7 +99,9 @@ def closing_variables(program: Program) -> Mask:
     row, column = row[fills], column[fills]
     rows_filled = np.bincount(column, minlength=program.width)
     closing = mask_of(column[first_of_each(row, -rows_filled[column])], program.width)
-    return np.isin(program.family, program.family[closing]) & (program.lower >= 0) & (program.upper <= 1)
+    family = np.unique(program.family, return_inverse=True)[1]
+    is_closing = 2 * np.bincount(family, closing) > np.bincount(family)  # so one row x[a] + x[b] <= 1 decides nothing
+    return is_closing[family] & (program.lower >= 0) & (program.upper <= 1)
 
 
 def shared_gates(program: Program, any_number: bool) -> Links:
