@@ -3,6 +3,8 @@
 A step touches only the links that cost less than their client's price.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pyomo_ufl.algorithms.certificate import PriceBound
@@ -19,14 +21,16 @@ PATIENCE = 4  # rounds
 
 
 class Ascent:
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, prove: Callable[[float, Floats], None]) -> None:
+        """``prove`` gets each bound with its prices as it is reached, in case the run is stopped."""
+        self._problem, self._prove = problem, prove
         floor, self._lagrangian = problem.floor(), PriceBound(problem)
         # The first prices lie in a corner that no subgradient leads out of, so step back from it.
-        prices = floor + STEP_BACK * (_first_prices(problem) - floor)
+        prices = floor + STEP_BACK * (_first_prices(problem, prove) - floor)
         self._lagrangian.arcs = problem.lists.arcs
         self._volume = Volume(self._lagrangian, prices, floor, self._ceiling(), price_scale(prices, floor))
         self._bounds, self._target = [self.bound], np.inf
+        prove(self.bound, self.prices)
 
     @property
     def prices(self) -> Floats:
@@ -54,6 +58,7 @@ class Ascent:
             problem.lists.clock.check()
             if volume.bound < target:
                 volume.step(target)
+                self._prove(volume.bound, volume.prices)
         # Growing copies all the lists, so a few cramped clients wait for others to join them.
         cramped = _is_near_horizon(problem, volume.prices, 0.99)
         if cramped.mean() > (0.01 if len(self._bounds) % PATIENCE and self.is_large else 0):
@@ -108,7 +113,7 @@ def _above_alone(problem: Problem) -> Floats:
     return alone + 0.01 * (alone - problem.floor())
 
 
-def _first_prices(problem: Problem) -> Floats:
+def _first_prices(problem: Problem, prove: Callable[[float, Floats], None]) -> Floats:
     """A quick start, which also grows the lists to about the length they need."""
     lists, prices = problem.lists, problem.floor()
     if problem.is_capped:
@@ -124,6 +129,7 @@ def _first_prices(problem: Problem) -> Floats:
         lists.clock.check()
         _raise_prices(lists.arcs, problem.demand, problem.horizon(), prices, slack, rising)
         if (rising & (prices >= problem.horizon())).any():
+            prove(PriceBound(problem)(prices)[0], prices.copy())
             lists.grow(rising & _is_near_horizon(problem, prices, 0.8))
     return prices
 

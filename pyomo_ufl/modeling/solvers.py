@@ -17,6 +17,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.opt.base.solvers import UnknownSolver
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
+from pyomo_ufl.problem.clock import interruptible
 from pyomo_ufl.problem.errors import SolverError
 
 DEFAULT = "highs"
@@ -31,10 +32,12 @@ GAP_OPTION = {
     "xpress": "miprelstop",
 }
 PROOF_GAP = 1e-8
+HANDOVER_SECONDS = 5e-5  # for each row: what Pyomo takes outside the solver's own clock
 PROGRAMS = ("glpsol", "cbc", "scip")
 
 OPTIMAL = {"optimal", "globallyOptimal", "locallyOptimal", "convergenceCriteriaSatisfied"}
 INFEASIBLE = {"infeasible", "provenInfeasible", "infeasibleOrUnbounded"}
+INTERRUPTED = {"userInterrupt", "interrupted"}
 OUT_OF_TIME = {"maxTimeLimit", "feasible", "intermediateNonInteger"}
 
 # Pyomo redirects the whole process's output while a solver runs, and two threads that do so at once lose it for good.
@@ -72,13 +75,17 @@ class Solver:
         self, model: Any, *, time_limit: float = math.inf, gap: float | None = None, warm_start: bool = False
     ) -> Outcome:
         """Solve, and load the values if there are any. Without ``gap``, only a proof counts as optimal."""
+        if math.isfinite(time_limit):
+            time_limit -= HANDOVER_SECONDS * model.nconstraints()
         if time_limit <= 0:
             return Outcome("limit")
         limit, gap = time_limit if math.isfinite(time_limit) else None, gap or PROOF_GAP
         try:
-            with _quiet_turn():
+            with _quiet_turn(), interruptible():
                 results = self._call(model, limit, gap, warm_start)
                 ending = _ending(results)
+                if ending in INTERRUPTED or (ending == "resourceInterrupt" and self._is("scip")):
+                    raise KeyboardInterrupt  # the solver took Ctrl-C for itself
                 if ending in INFEASIBLE:
                     return Outcome("infeasible")
                 if ending not in OPTIMAL and (limit is None or ending not in OUT_OF_TIME):

@@ -1,5 +1,8 @@
 """The core LP and the core MIP through every solver."""
 
+import contextlib
+import signal
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -88,3 +91,20 @@ class Broken:
 def test_a_failing_solver_is_a_solver_error(ending, message):
     with pytest.raises(ufl.SolverError, match=message):
         ufl.solve(PLANE, "a1", solver=Broken(ending))
+
+
+def test_ctrl_c_that_a_solver_swallows_still_returns_the_best_solution():
+    class Swallowing(Broken):
+        def solve(self, model, **options):
+            with contextlib.suppress(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGINT)
+            return super().solve(model)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        result = ufl.solve(PLANE, "exact", solver=Swallowing(TerminationCondition.error))
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert result.stopped == "interrupt"
+    assert result.lower_bound <= brute_force(PLANE) <= result.cost

@@ -39,8 +39,7 @@ class Search:
     def ascend(self, climbs: int = MOST_CLIMBS) -> Ascent:
         """Raise the bound until it meets a solution or stalls. Only the first call does any work."""
         if not self._ascent:
-            self._ascent = Ascent(self._problem)
-            self._run.prove(self._ascent.bound, self._ascent.prices)
+            self._ascent = Ascent(self._problem, self._run.prove)
             self.round(self._fractional(), among=self._ascent.promising() if self._ascent.is_large else None)
             self._climb(self._ascent, climbs)
         return self._ascent
@@ -52,7 +51,6 @@ class Search:
             if run.is_proven:
                 return
             ascent.climb(self._target)
-            run.prove(ascent.bound, ascent.prices)
             if not run.is_proven and (climb.bit_count() == 1 or climb == climbs or ascent.has_stalled(self._target)):
                 self.round(self._fractional(), among=ascent.promising())
                 if ascent.has_stalled(self._target):
