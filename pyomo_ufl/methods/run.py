@@ -11,6 +11,7 @@ import numpy as np
 from pyomo_ufl.methods.progress import Progress
 from pyomo_ufl.modeling.solvers import Solver
 from pyomo_ufl.problem.arrays import Floats, Mask
+from pyomo_ufl.problem.breakdown import by_level
 from pyomo_ufl.problem.clock import Clock
 from pyomo_ufl.problem.result import OPTIMAL_GAP, relative_gap
 
@@ -85,6 +86,23 @@ class Run(ABC):
     def levels(self) -> int:
         return int(getattr(self.instance, "levels", 1))
 
+    def obstacle(self) -> str | None:
+        """Why no worst-case factor holds on this instance, if none does."""
+        if min(costs.min() for costs in by_level(self.instance, self.instance.opening_costs)) < 0:
+            return "some opening costs are negative"
+        metric = self.instance.is_metric()
+        if metric is None:
+            return "the costs are too large to check for the triangle inequality"
+        return None if metric else "the costs are not metric"
+
+    def as_proven(self, is_open: Mask) -> Answer:
+        """The best solution with the factor that the bound proves for it, on any costs."""
+        if self.gap <= OPTIMAL_GAP:
+            return Answer(is_open, 1.0, unconditional=True)
+        if self.bound <= 0:
+            return Answer(is_open, None, why_not="the bound is not positive")
+        return Answer(is_open, self.cost / self.bound, unconditional=True)
+
     @abstractmethod
     def cost_of(self, is_open: Mask) -> float:
         """Recomputed from the data; inf if the solution is not feasible."""
@@ -116,10 +134,6 @@ class Run(ABC):
     @abstractmethod
     def fall_back(self) -> None:
         """After a stop, quickly supply a solution and a bound where they are missing. It ignores the clock."""
-
-    @abstractmethod
-    def obstacle(self) -> str | None:
-        """Why no worst-case factor holds on this instance, if none does."""
 
     @abstractmethod
     def describe(self, is_open: Mask) -> dict[str, Any]:

@@ -24,12 +24,7 @@ def exact(run: MultilevelRun | OneLevelRun, *, gap: float = 0.0) -> Answer:
     if run.gap > gap:
         _close_gap(run, gap)
     assert run.best is not None
-    is_open = run.without_idle(run.best)
-    if run.gap <= OPTIMAL_GAP:
-        return Answer(is_open, 1.0, unconditional=True)
-    if run.bound <= 0:
-        return Answer(is_open, None, why_not="the bound is not positive")
-    return Answer(is_open, run.cost / run.bound, unconditional=True)
+    return run.as_proven(run.without_idle(run.best))
 
 
 def _close_gap(run: MultilevelRun, gap: float) -> None:

@@ -120,14 +120,6 @@ class MultilevelRun(Run):
                 is_open = np.isin(np.arange(len(whole._must_close)), paths[:: -(-len(paths) // count)])
                 self.offer(is_open[~whole._must_close] | self.forced)
 
-    def obstacle(self) -> str | None:
-        if any((costs < 0).any() for costs in self.instance.opening_costs):
-            return "some opening costs are negative"
-        metric = self.instance.is_metric()
-        if metric is None:
-            return "the costs are too large to check for the triangle inequality"
-        return None if metric else "the costs are not metric"
-
     def describe(self, is_open: Mask) -> dict[str, Any]:
         instance = self.instance
         paths, unit_cost = instance._serve(is_open)

@@ -33,12 +33,7 @@ def exact(run: OneLevelRun, *, gap: float = 0.0) -> Answer:
         _branch(run, max(0.99 * asked, PROOF_GAP))
     if run.gap > gap:
         _solve_core(run, gap)
-    is_open = run.without_idle(run.feasible_solution())
-    if run.gap <= OPTIMAL_GAP:
-        return Answer(is_open, 1.0, unconditional=True)
-    if run.bound <= 0:
-        return Answer(is_open, None, why_not="the bound is not positive")
-    return Answer(is_open, run.cost / run.bound, unconditional=True)
+    return run.as_proven(run.without_idle(run.feasible_solution()))
 
 
 def _branch(run: OneLevelRun, gap: float) -> None:

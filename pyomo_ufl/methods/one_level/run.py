@@ -157,14 +157,7 @@ class OneLevelRun(Run):
             yield np.isin(np.arange(len(load)), order[:count])
 
     def obstacle(self) -> str | None:
-        if self.instance._is_limited:
-            return "the number of open facilities is limited"
-        if (self.instance.opening_costs < 0).any():
-            return "some opening costs are negative"
-        metric = self.instance.is_metric()
-        if metric is None:
-            return "the costs are too large to check for the triangle inequality"
-        return None if metric else "the costs are not metric"
+        return "the number of open facilities is limited" if self.instance._is_limited else super().obstacle()
 
     def describe(self, is_open: Mask) -> dict[str, Any]:
         whole = self._whole

@@ -68,7 +68,8 @@ def improve_on_samples(run: OneLevelRun, forecast: float) -> None:
         sample.search.intensify(run.settings.effort if share == SHARES[-1] else 0)
         ascent = sample.search.ascend()
         prices, kept = ascent.prices, sample.lifted(ascent.y > 0.05) | _best(run)
-        del sample, ascent  # frees the lists
+        sample.forget_lists()  # or else they would wait for the cycle collector
+        del sample, ascent
         reduced = _prove(run, prices)
         if run.gap * run.settings.effort < (FAIR_GAP if run.gap > 0.9 * gap_before else GOOD_GAP):
             return
