@@ -12,7 +12,7 @@ from pyomo_ufl.algorithms.problem import Problem
 from pyomo_ufl.problem.arrays import Floats, Ints, Mask
 from pyomo_ufl.problem.clock import Clock
 from pyomo_ufl.problem.compiled import in_parallel, kernel, unsigned
-from pyomo_ufl.problem.costs.base import Costs, chunks
+from pyomo_ufl.problem.costs.base import Costs, chunks, offered
 from pyomo_ufl.problem.nearest import Arcs
 
 PARALLEL_ARCS = 500_000
@@ -77,13 +77,12 @@ def dual_feasible(costs: Costs, demand: Floats, prices: Floats, opening: Floats,
 
     If at ``most`` so many may open, the facilities that the prices prefer are all overpaid alike instead.
     """
-    offered, prices = costs.offers(prices, demand, Clock()), prices.copy()
-    fee = (offered - opening)[~best_set(opening - offered, forced, 0, most)].max(initial=0)
+    income, prices = costs.offers(prices, demand, Clock()), prices.copy()
+    fee = (income - opening)[~best_set(opening - income, forced, 0, most)].max(initial=0)
     payable = np.where(forced, 0, np.maximum(opening + fee, 0))
-    for part in chunks(np.flatnonzero(offered > payable), len(prices)):
+    for part in chunks(np.flatnonzero(income > payable), len(prices)):
         for due, cost in zip(payable[part], costs.restrict(part, np.arange(len(prices))).dense(), strict=True):
-            with np.errstate(invalid="ignore"):  # 0 * inf is NaN, which fmax passes over
-                offers = np.fmax(prices - demand * cost, 0)
+            offers = offered(prices, demand, cost)
             if offers.sum() > due:
                 prices -= offers * (1 - due / offers.sum())
     return prices

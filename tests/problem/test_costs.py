@@ -55,7 +55,9 @@ def test_lists_are_nearest_first_and_hold_all_below_their_horizon(stored):
 def test_offers(stored):
     costs, matrix = stored
     prices, demand = np.random.default_rng(0).uniform(0.5, (20, 2), (matrix.shape[1], 2)).T
-    assert costs.offers(prices, demand, Clock()) == pytest.approx(np.maximum(prices - demand * matrix, 0).sum(axis=1))
+    offers, few = np.maximum(prices - demand * matrix, 0).sum(axis=1), np.arange(2, 9)
+    assert costs.offers(prices, demand, Clock()) == pytest.approx(offers)
+    assert costs.restrict(few, np.arange(len(prices))).offers(prices, demand, Clock()) == pytest.approx(offers[few])
 
 
 @given(seed=seeds)

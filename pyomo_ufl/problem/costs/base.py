@@ -19,6 +19,12 @@ def chunks(clients: Ints, width: int) -> Iterator[Ints]:
     return (clients[first : first + size] for first in range(0, len(clients), size))
 
 
+def offered(prices: Floats, demand: Floats, cost: Floats) -> Floats:
+    """max(0, v_j - d_j c_ij)."""
+    with np.errstate(invalid="ignore"):  # 0 * inf is NaN, which fmax passes over
+        return np.fmax(prices - demand * cost, 0)
+
+
 class Costs(ABC):
     """An m x n table of unit costs, which need not exist as an array. Forbidden links cost inf."""
 
@@ -65,8 +71,7 @@ class Costs(ABC):
         total = np.zeros(self.shape[0])
         for part in chunks(np.arange(self.shape[1]), self.shape[0]):
             clock.check()
-            with np.errstate(invalid="ignore"):  # 0 * inf is NaN, which fmax passes over
-                total += np.fmax(prices[part, None] - demand[part, None] * self.columns(part), 0).sum(axis=0)
+            total += offered(prices[part, None], demand[part, None], self.columns(part)).sum(axis=0)
         return total
 
     def dense(self) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyomo_ufl.problem.arrays import Floats, Ints
 from pyomo_ufl.problem.clock import Clock
-from pyomo_ufl.problem.costs.base import CHUNK_ENTRIES, Costs, chunks
+from pyomo_ufl.problem.costs.base import CHUNK_ENTRIES, Costs, chunks, offered
 
 TABLE_ENTRIES = 40_000_000
 
@@ -87,18 +87,30 @@ class GraphCosts(Costs):
 
         with np.errstate(divide="ignore", invalid="ignore"):
             radius = np.where(prices > 0, prices / demand, 0)
+        if 4 * self.shape[0] < self.shape[1]:
+            return self._offers_by_facility(prices, demand, float(radius.max()), clock)
 
         def offers_of(part: Ints) -> Floats:
             clock.check()
             facility, cost = self._search(part, self.shape[0], radius[part])
             row, rank = np.nonzero(np.isfinite(cost))
-            offered = np.maximum(prices[part][row] - demand[part][row] * cost[row, rank], 0)
-            return np.bincount(facility[row, rank], offered, self.shape[0]).astype(float)
+            amounts = offered(prices[part][row], demand[part][row], cost[row, rank])
+            return np.bincount(facility[row, rank], amounts, self.shape[0]).astype(float)
 
         def offers_of_many(clients: Ints) -> Floats:
             return sum(map(offers_of, chunks(clients, self.inbound.shape[0])), np.zeros(self.shape[0]))
 
         return np.sum(in_parallel(offers_of_many, np.array_split(np.arange(self.shape[1]), 8)), axis=0)
+
+    def _offers_by_facility(self, prices: Floats, demand: Floats, radius: float, clock: Clock) -> Floats:
+        from scipy.sparse.csgraph import dijkstra
+
+        offers = []
+        for part in chunks(self.facility_nodes, self.inbound.shape[0]):
+            clock.check()
+            cost = dijkstra(self._outbound, indices=part, limit=radius)[:, self.client_nodes]
+            offers.append(offered(prices, demand, cost).sum(axis=1))
+        return np.concatenate(offers)
 
     def restrict(self, facilities: Ints, clients: Ints) -> "GraphCosts":
         return GraphCosts(self.inbound, self.facility_nodes[facilities], self.client_nodes[clients], self.symmetric)

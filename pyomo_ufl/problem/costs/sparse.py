@@ -4,7 +4,7 @@ import numpy as np
 
 from pyomo_ufl.problem.arrays import Floats, Ints
 from pyomo_ufl.problem.clock import Clock
-from pyomo_ufl.problem.costs.base import Costs
+from pyomo_ufl.problem.costs.base import Costs, offered
 
 
 class SparseCosts(Costs):
@@ -55,8 +55,8 @@ class SparseCosts(Costs):
         return np.where(np.diff(self._start) == self.shape[0], -1, np.arange(self.shape[1]))
 
     def offers(self, prices: Floats, demand: Floats, clock: Clock) -> Floats:
-        offered = np.maximum(prices[self._client] - demand[self._client] * self._cost, 0)
-        return np.bincount(self._facility, offered, self.shape[0]).astype(float)
+        amounts = offered(prices[self._client], demand[self._client], self._cost)
+        return np.bincount(self._facility, amounts, self.shape[0]).astype(float)
 
     def links(self) -> tuple[Ints, Ints, Floats]:
         order = np.argsort(self._facility, kind="stable")
