@@ -103,6 +103,13 @@ def test_facilities_in_one_place_change_neither_the_optimum_nor_the_proof(seed):
     assert proven >= result.lower_bound - 1e-9
 
 
+def test_twins_do_not_count_an_overpayment_again():
+    rng = np.random.default_rng(0)
+    instance = ufl.Instance.from_points(np.repeat(rng.random((80, 2)), 5, axis=0), rng.random((400, 2)), 2)
+    result = ufl.solve(instance)
+    assert price_bound(instance, result.prices) >= result.lower_bound - 1e-9
+
+
 def test_work_that_cannot_fit_is_refused_with_the_size_the_limit_and_a_way_out():
     huge = ufl.generators.random_points(30_000, 30_000, 1)
     for work in (lambda: huge.costs, lambda: ufl.build_model(huge)):
