@@ -68,7 +68,7 @@ def measured(instance):
     """A1's exact expected opening and connection costs as multiples of the LP's, for each of GAMMAS."""
     y = Steps(instance).y
     for gamma in GAMMAS:
-        steps = Steps(instance, gamma, fractional=[y.get(i, 0) for i in instance.facilities])
+        steps = Steps(instance, gamma, fractional=y)
         opening = sum(instance.opening_costs[i] * chance for i, chance in steps.opening_probability.items())
         yield opening / steps.opening_cost, (steps.expected_cost - opening) / steps.connection_cost
 

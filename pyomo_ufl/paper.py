@@ -1,7 +1,18 @@
 """For readers of the paper: its steps on any instance, and the arithmetic of its factors."""
 
-from pyomo_ufl.algorithms.factors import GAMMA_0, best_share, limit_curve
-from pyomo_ufl.algorithms.factors import a1_on_optimum as a1_bifactor
+from pyomo_ufl.algorithms import factors
+from pyomo_ufl.algorithms.factors import GAMMA_0, limit_curve
 from pyomo_ufl.methods.one_level.steps import ClientSteps, Steps
+from pyomo_ufl.problem.checks import as_number
 
 __all__ = ["GAMMA_0", "ClientSteps", "Steps", "a1_bifactor", "best_share", "limit_curve"]
+
+
+def a1_bifactor(gamma: float) -> factors.Bifactor:
+    """The factors of A1(gamma) on the ``opening`` and the ``connection`` cost of the LP optimum."""
+    return factors.a1_on_optimum(as_number(gamma, "gamma", 1))
+
+
+def best_share(first: tuple[float, float], second: tuple[float, float]) -> float:
+    """How often to run the first of two algorithms with these bifactors, for the least factor (Theorem 5.2)."""
+    return factors.best_share(factors.Bifactor(*first), factors.Bifactor(*second))

@@ -60,6 +60,8 @@ def _declare_one_level(b: BlockData, instance: Instance, relax: bool) -> None:
     facilities, clients = instance.facilities, instance.clients
     facility, client, cost = (column.tolist() for column in instance._storage.links())
     links = [_flat(facilities[i], clients[j]) for i, j in zip(facility, client, strict=True)]
+    if len(set(links)) < len(links):
+        raise InputError("Pyomo flattens tuples in an index, and then two links get the same one. Use other labels.")
 
     b.facilities = pyo.Set(initialize=facilities, dimen=_dimension(facilities))
     b.clients = pyo.Set(initialize=clients, dimen=_dimension(clients))

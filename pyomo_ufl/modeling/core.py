@@ -17,7 +17,6 @@ from pyomo_ufl.problem.arrays import Floats, Mask
 from pyomo_ufl.problem.nearest import Arcs
 
 TYPICAL_COST = 100.0
-CLOCK_EVERY = 2_000  # clients
 
 
 @dataclass(frozen=True)
@@ -64,8 +63,7 @@ class Core:
     def _clients(self) -> Any:
         """Each client, its facilities, their costs, and its outside cost, in the model's units."""
         for j in range(len(self.outside)):
-            if j % CLOCK_EVERY == 0:
-                self.problem.lists.clock.check()
+            self.problem.lists.clock.check()
             facilities, costs = self.arcs.of(j)
             scaled = (np.append(costs, self.outside[j]) - self._floor[j]) / self.unit
             yield j, facilities.tolist(), scaled[:-1].tolist(), float(scaled[-1])

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 import shutil
+import subprocess
 import sys
 import threading
 from collections.abc import Iterable, Iterator
@@ -15,6 +16,7 @@ from pyomo.common import Executable
 from pyomo.common.enums import SolverAPIVersion
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt.base.solvers import UnknownSolver
+from pyomo.repn import generate_standard_repn
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from pyomo_ufl.problem.clock import interruptible
@@ -32,6 +34,8 @@ GAP_OPTION = {
     "xpress": "miprelstop",
 }
 PROOF_GAP = 1e-8
+CBC_TOLERANCES = {"allowableGap": 0, "increment": 1e-5}  # a user's own would pass for a proof
+FEW_DIGITS = 1e-5
 HANDOVER_SECONDS = 5e-5  # for each row: what Pyomo takes outside the solver's own clock
 PROGRAMS = ("glpsol", "cbc", "scip")
 
@@ -60,12 +64,12 @@ class Solver:
         if solver is None or isinstance(solver, str):
             self.name = DEFAULT if solver is None else solver
             self._solver = _by_name(self.name)
-        elif callable(getattr(solver, "solve", None)):
+        elif callable(getattr(solver, "solve", None)) and not isinstance(solver, type):
             name = getattr(solver, "name", None)
             self.name = name if isinstance(name, str) and not name.startswith("<") else type(solver).__name__
             self._solver = solver if _is_available(solver) else None
         else:
-            raise SolverError(f"solver must be a Pyomo solver or its name, not {solver!r}.")
+            raise SolverError(f"solver must be a Pyomo solver object or its name, not {solver!r}.")
         if self._solver is None:
             hint = ' The glpk extra brings it: pip install ".[glpk]".' if self.name == "glpk" else ""
             found = ", ".join(name for name in USUAL if _by_name(name))
@@ -94,16 +98,15 @@ class Solver:
         except SolverError:
             raise
         except Exception as error:
+            if limit is not None and isinstance(error, subprocess.TimeoutExpired):  # Pyomo killed it for overrunning
+                return Outcome("limit")
             raise SolverError(f"The solver {self.name!r} failed: {type(error).__name__}: {error}") from error
         if ending not in OPTIMAL:
             return Outcome("feasible" if loaded else "limit", _reported_bound(model, results))
         if not loaded:
             raise SolverError(f"The solver {self.name!r} reported an optimum, but returned no values.")
-        if self._is("glpk") or self._is("cbc"):  # they report no bound, or the solution's value in few digits
-            objective = _objective(model)
-            value = pyo.value(objective)
-            return Outcome("optimal", value - objective.sense * gap * abs(value))
-        return Outcome("optimal", _reported_bound(model, results))
+        reported = _reported_bound(model, results)
+        return Outcome("optimal", _bound_at(gap, model, reported) if self._is("glpk") or self._is("cbc") else reported)
 
     def ask_for_duals(self, model: Any) -> None:
         """Call this before ``solve``. SCIP's interfaces fail if they are as much as asked."""
@@ -134,7 +137,7 @@ class Solver:
             if warm_start and getattr(solver, "warm_start_capable", bool)():
                 options["warmstart"] = True
             if not hasattr(solver, "config") and (option := GAP_OPTION.get(self.name.split("_")[0])):
-                options["options"] = {option: gap}
+                options["options"] = {option: gap} | (CBC_TOLERANCES if self._is("cbc") else {})
             if isinstance(solver, PersistentSolver):
                 solver.set_instance(model)
             return solver.solve(model, **options)
@@ -205,6 +208,17 @@ def _load(model: Any, results: Any) -> bool:
 
 def _objective(model: Any) -> Any:
     return next(model.component_data_objects(pyo.Objective, active=True))
+
+
+def _bound_at(gap: float, model: Any, reported: float | None) -> float:
+    """GLPK and CBC report no bound, or the solution's value in few digits. A clearly weaker one is theirs to know."""
+    objective = _objective(model)
+    terms = generate_standard_repn(objective.expr)  # leaves out the variables that the solver never saw
+    value = terms.constant + sum(c * x.value for c, x in zip(terms.linear_coefs, terms.linear_vars, strict=True))
+    bound = value - objective.sense * gap * abs(value)
+    if reported is not None and objective.sense * (bound - reported) > FEW_DIGITS * (1 + abs(value)):
+        return reported
+    return float(bound)
 
 
 def _reported_bound(model: Any, results: Any) -> float | None:

@@ -84,6 +84,8 @@ def as_mask(chosen: Iterable[Hashable], labels: Labels, name: str) -> Mask:
         raise InputError(f"{name} must be a collection of facility labels, such as [{chosen!r}].")
     mask = np.zeros(len(labels), bool)
     if listed := list(chosen):
+        if isinstance(listed[0], bool | np.bool_) and not any(isinstance(label, bool) for label in labels):
+            raise InputError(f"{name} must list the labels of facilities, not a True or False for each.")
         position = {label: k for k, label in enumerate(labels)}
         if strangers := [x for x in listed if not isinstance(x, Hashable) or x not in position]:
             raise InputError(f"{name} names {some(strangers)}, which is no facility.")

@@ -40,8 +40,8 @@ class Instance:
         demand: Any = None,
         facilities: Iterable[Hashable] | None = None,
         clients: Iterable[Hashable] | None = None,
-        must_open: Iterable[Hashable] = (),
-        must_close: Iterable[Hashable] = (),
+        must_open: Iterable[Hashable] | None = (),
+        must_close: Iterable[Hashable] | None = (),
         min_open: int | None = None,
         max_open: int | None = None,
         notes: Iterable[str] = (),
@@ -53,8 +53,8 @@ class Instance:
             raise InputError(f"An instance needs at least one facility and one client, not shape {self.shape}.")
         self.opening_costs = as_vector(opening_costs, self.facilities, "opening_costs", "facility")
         self.demand = as_vector(1 if demand is None else demand, self.clients, "demand", "client", negative=False)
-        self._must_open = as_mask(must_open, self.facilities, "must_open")
-        self._must_close = as_mask(must_close, self.facilities, "must_close")
+        self._must_open = as_mask(() if must_open is None else must_open, self.facilities, "must_open")
+        self._must_close = as_mask(() if must_close is None else must_close, self.facilities, "must_close")
         self.min_open = None if min_open is None else as_count(min_open, "min_open")
         self.max_open = None if max_open is None else as_count(max_open, "max_open")
         self.notes = (notes,) if isinstance(notes, str) else tuple(notes)

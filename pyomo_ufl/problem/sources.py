@@ -1,5 +1,6 @@
 """Cost storage and labels from each kind of data that users bring."""
 
+import numbers
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -73,9 +74,11 @@ def _check_shape(shape: tuple[int, ...]) -> None:
 
 
 def _frame_axis(axis: Any, side: Side) -> tuple[Labels, list[int]]:
-    """Labels that are given reorder a DataFrame if it has the same ones, and otherwise rename it."""
+    """Labels that are given reorder a DataFrame if it has the same ones, and rename it if it has none of them."""
     own = as_labels(axis, None, f"The {side.name} axis of costs")
     labels = own if side.labels is None else as_labels(side.labels, len(own), side.name)
+    if set(own) != set(labels) and set(own) & set(labels) and own != tuple(range(len(own))):
+        raise InputError(f"{side.name} names {some(x for x in labels if x not in own)}, which the DataFrame lacks.")
     position = {label: k for k, label in enumerate(own if set(own) == set(labels) else labels)}
     return labels, [position[label] for label in labels]
 
@@ -110,6 +113,10 @@ def _sparse(facility: Ints, client: Ints, cost: Floats, rows: Labels, columns: L
 def from_points(facility_points: Any, client_points: Any, metric: str, rate: float = 1.0) -> PointCosts:
     if not isinstance(metric, str) or metric not in GEOMETRIES:
         raise unknown("metric", metric, GEOMETRIES)
+    if hasattr(facility_points, "columns") and set(facility_points.columns) == set(
+        getattr(client_points, "columns", ())
+    ):
+        client_points = client_points[facility_points.columns]
     sites, clients = _points(facility_points, "facility", metric), _points(client_points, "client", metric)
     if sites.shape[1] != clients.shape[1]:
         raise InputError(f"Facility points have {sites.shape[1]} coordinates, client points {clients.shape[1]}.")
@@ -121,8 +128,11 @@ def point_labels(points: Any, given: Iterable[Hashable] | None) -> tuple[Any, It
     if isinstance(points, Mapping):
         labels = as_labels(points if given is None else given, len(points), "The points")
         return [points[label] for label in (labels if set(labels) == set(points) else points)], labels
-    if given is None and hasattr(points, "columns") and list(points.index) != list(range(len(points))):
-        return points, points.index
+    if hasattr(points, "columns") and list(points.index) != list(range(len(points))):
+        if given is not None and not points.index.is_unique:
+            return points, given
+        labels, order = _frame_axis(points.index, Side("The points' labels", given))
+        return points.iloc[order], labels
     return points, given
 
 
@@ -137,6 +147,8 @@ def _points(values: Any, kind: str, metric: str) -> Floats:
     if GEOMETRIES[metric].on_earth:
         if points.shape[1] != 2:
             raise InputError(f"The {metric} metric takes (lat, lon), but {kind} points have shape {points.shape}.")
+        if hasattr(values, "columns") and str(values.columns[1]).strip().lower().startswith("lat"):
+            points = points[:, ::-1].copy()
         if (bad := (np.abs(points) > (90.001 if metric == "tsplib_geo" else 90, 360)).any(axis=1)).any():
             raise InputError(
                 f"The {kind} point in row {bad.argmax()} is {points[bad.argmax()].tolist()}, but a latitude is at "
@@ -154,8 +166,12 @@ def from_graph(
         raise InputError(f"from_graph takes a networkx graph, not a {type(graph).__name__}.")
     node = {label: k for k, label in enumerate(graph)}
     edges = list(graph.edges(data=weight)) if weight is not None else [(u, v, 1) for u, v in graph.edges()]
-    if weight != "weight" and edges and all(length is None for *_, length in edges):
-        raise InputError(f"No edge of the graph has the attribute {weight!r}.")
+    if edges and all(length is None for *_, length in edges):
+        first = next(iter(graph.edges(data=True)))[-1]
+        others = [name for name, value in first.items() if isinstance(value, numbers.Real)]
+        if others or weight != "weight":
+            choices = f"Pass weight={others[0]!r}, or weight=None" if others else "Pass weight=None"
+            raise InputError(f"No edge of the graph has the attribute {weight!r}. {choices} to count edges.")
     lengths = as_floats([1 if length is None else length for *_, length in edges], f"The edges' {weight!r}")
     if (bad := is_bad_cost(lengths) | (lengths < 0)).any():
         u, v, length = edges[bad.argmax()]

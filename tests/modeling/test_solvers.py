@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import subprocess
 
 import numpy as np
 import pyomo.environ as pyo
@@ -23,6 +24,7 @@ PLANE = ufl.generators.projective_plane(3, noise=0.1)
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_every_solver_gives_the_value_of_the_full_lp(solver):
     limited = [PLANE.replace(max_open=2), PLANE.replace(min_open=6, must_open=[1], must_close=[2])]
+    limited.append(ufl.Instance([1, 1], [[1, 1], [50, 50]], must_open=[0]))
     for instance in [instance for instance, _ in fractional_instances(6, seed=6)] + limited:
         result = ufl.solve(instance, "a1", solver=needs_solver(solver))
         assert result.lower_bound == pytest.approx(full_lp(instance)[0], rel=1e-6)
@@ -108,3 +110,30 @@ def test_ctrl_c_that_a_solver_swallows_still_returns_the_best_solution():
         signal.signal(signal.SIGINT, before)
     assert result.stopped == "interrupt"
     assert result.lower_bound <= brute_force(PLANE) <= result.cost
+
+
+@pytest.mark.parametrize("option", ["allowableGap", "allow", "increment", "ratioGap"])
+def test_loose_options_on_a_cbc_object_are_no_proof(option):
+    solver = pyo.SolverFactory(needs_solver("cbc"))
+    solver.options[option] = 1e6
+    for seed in range(12):
+        instance = ufl.generators.projective_plane(3, 1.2, noise=0.3, seed=seed)
+        assert ufl.solve(instance, "exact", solver=solver, effort=0).lower_bound <= brute_force(instance) + 1e-9
+
+
+def test_a_solver_that_is_killed_at_the_time_limit_loses_no_solution():
+    class Overrunning(Broken):
+        def solve(self, model, **options):
+            raise subprocess.TimeoutExpired("solver", options["timelimit"])
+
+    result = ufl.solve(PLANE, "exact", solver=Overrunning(None), time_limit=600)
+    assert result.stopped == "time limit"
+    assert result.lower_bound <= brute_force(PLANE) <= result.cost
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_every_solver_can_stop_at_a_gap(solver):
+    instance = ufl.generators.projective_plane(5, noise=0.1)
+    result = ufl.solve(instance, "exact", solver=needs_solver(solver), gap=0.08)
+    assert result.gap <= 0.08
+    assert result.lower_bound <= ufl.solve(instance, "exact").cost

@@ -75,6 +75,8 @@ def test_cost_of_knows_the_rules():
         ({"clients": ["Ash", "Ash", "Oak"]}, "duplicate labels: 'Ash'"),
         ({"clients": ["Ash"]}, "1 labels"),
         ({"must_open": ["West"]}, "'West', which is no facility"),
+        ({"must_open": np.array([True, False])}, "not a True or False"),
+        ({"costs": pd.DataFrame(COSTS, ["South", "north"], TOWNS)}, "'North', which the DataFrame lacks"),
         ({"must_open": "North"}, "collection"),
         ({"must_close": ["South"]}, "outside must_close can reach client 'Elm'"),
         ({"must_open": ["North"], "must_close": ["North"]}, "in must_open and in must_close"),
@@ -121,6 +123,16 @@ def test_a_directed_graph_leads_from_facility_to_client():
     assert ufl.Instance.from_graph(roads, {"depot": 10}, "km", clients=["shop"]).cost_of(["depot"]) == 13
     with pytest.raises(ufl.InputError, match="attribute 'miles'"):
         ufl.Instance.from_graph(roads, 1, "miles")
+    with pytest.raises(ufl.InputError, match="Pass weight='km'"):
+        ufl.Instance.from_graph(roads, 1)
     roads.add_edge("shop", "farm", km=-1)
     with pytest.raises(ufl.InputError, match="from 'shop' to 'farm'"):
         ufl.Instance.from_graph(roads, 1, "km")
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "haversine"])
+def test_frames_of_points_go_by_their_labels_and_columns(metric):
+    places = pd.DataFrame({"lat": [52.4, 48.9], "lon": [4.9, 2.4]}, ["Amsterdam", "Paris"])
+    plain = ufl.Instance.from_points(places.to_numpy()[::-1], places.to_numpy(), 1, metric)
+    turned = ufl.Instance.from_points(places[["lon", "lat"]], places, 1, metric, facilities=["Paris", "Amsterdam"])
+    assert turned.costs == pytest.approx(plain.costs)

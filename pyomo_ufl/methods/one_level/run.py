@@ -1,6 +1,6 @@
 """A run on one level: the instance as arrays, and its relaxations, each computed at most once."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -177,6 +177,8 @@ class OneLevelRun(Run):
 
 
 def as_openings(given: Any, instance: Instance) -> Floats:
+    if isinstance(given, Mapping):
+        given = dict.fromkeys(instance.facilities, 0.0) | dict(given)
     y = as_vector(given, instance.facilities, "fractional", "facility")
     if (outside := (y < instance._must_open - SHORTFALL) | (y > ~instance._must_close + SHORTFALL)).any():
         raise InputError(
