@@ -36,6 +36,7 @@ GAP_OPTION = {
 PROOF_GAP = 1e-8
 CBC_TOLERANCES = {"allowableGap": 0, "increment": 1e-5}  # a user's own would pass for a proof
 FEW_DIGITS = 1e-5
+TIME_SHARE = 0.9  # solvers look at their clocks only now and then
 HANDOVER_SECONDS = 5e-5  # for each row: what Pyomo takes outside the solver's own clock
 PROGRAMS = ("glpsol", "cbc", "scip")
 
@@ -80,7 +81,7 @@ class Solver:
     ) -> Outcome:
         """Solve, and load the values if there are any. Without ``gap``, only a proof counts as optimal."""
         if math.isfinite(time_limit):
-            time_limit -= HANDOVER_SECONDS * model.nconstraints()
+            time_limit = TIME_SHARE * time_limit - HANDOVER_SECONDS * model.nconstraints()
         if time_limit <= 0:
             return Outcome("limit")
         limit, gap = time_limit if math.isfinite(time_limit) else None, gap or PROOF_GAP
