@@ -2,20 +2,16 @@
 
 import numpy as np
 
-from pyomo_ufl.algorithms.branching import branch_and_bound
 from pyomo_ufl.algorithms.fixing import fixing
 from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.methods.run import Answer
 from pyomo_ufl.modeling.core import Core
 from pyomo_ufl.modeling.solvers import PROOF_GAP
-from pyomo_ufl.problem.arrays import Mask
 from pyomo_ufl.problem.checks import as_number
 from pyomo_ufl.problem.clock import OutOfTime
 from pyomo_ufl.problem.errors import SolverError
 from pyomo_ufl.problem.result import OPTIMAL_GAP
 
-# Doubts in separate regions multiply the nodes, while a solver's LP settles them all at once.
-MOST_IN_DOUBT = 25  # open facilities
 MOST_NODES = 100_000
 MOST_WORK = 2_000_000_000  # nodes times arcs
 
@@ -37,17 +33,8 @@ def exact(run: OneLevelRun, *, gap: float = 0.0) -> Answer:
 
 
 def _branch(run: OneLevelRun, gap: float) -> None:
-    assert run.prices is not None and run.best is not None
-    problem = run.problem
-    if (run.best & ~fixing(problem, run.prices, run.cost).must_open).sum() > MOST_IN_DOUBT:
-        return
-
-    def cutoff_after(is_open: Mask) -> float:
-        run.offer(is_open)
-        return run.cost - gap * abs(run.cost)
-
-    nodes = int(run.settings.effort * min(MOST_NODES, MOST_WORK / len(problem.lists.arcs.end)))
-    if (bound := branch_and_bound(problem, run.prices, cutoff_after(run.best), cutoff_after, nodes)) is not None:
+    nodes = run.settings.effort * min(MOST_NODES, MOST_WORK / len(run.lists.arcs.end))
+    if (bound := run.search.branch(int(nodes), gap)) is not None:
         run.prove(bound)
 
 

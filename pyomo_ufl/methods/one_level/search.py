@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from pyomo_ufl.algorithms.ascent import Ascent
+from pyomo_ufl.algorithms.branching import branch_and_bound
 from pyomo_ufl.algorithms.clustering import greedy_clusters
 from pyomo_ufl.algorithms.factors import GAMMA_0
 from pyomo_ufl.algorithms.fixing import fixing
@@ -17,6 +18,7 @@ from pyomo_ufl.algorithms.sparsening import sparsen
 from pyomo_ufl.methods.run import Run
 from pyomo_ufl.problem.arrays import Mask
 from pyomo_ufl.problem.compiled import in_parallel
+from pyomo_ufl.problem.result import OPTIMAL_GAP
 
 MOST_CLIMBS = 80
 WORKERS = 2  # not the number of threads, which must not change the result
@@ -26,6 +28,9 @@ AGREEMENTS = 6  # independent searches that must end at the best cost before we 
 NARROW_GAP = 3e-3  # below it, one round of agreement will do
 CLOSABLE_GAP = 1e-4
 HEAT = 2.0  # the first temperature, in gaps for each open facility
+# Doubts in separate regions multiply the nodes, while a solver's LP settles them all at once.
+MOST_IN_DOUBT = 25  # open facilities
+FEW_NODES = 15
 
 
 class Search:
@@ -71,9 +76,24 @@ class Search:
             to_beat = self._target
             self._search(ascent, effort)
             if _is_same(self._target, to_beat) or self._gap() > CLOSABLE_GAP:
-                return
+                break
             ascent.resume()
             self._climb(ascent, MOST_CLIMBS)
+        if not self._run.is_proven and self._gap() <= NARROW_GAP and not ascent.is_large:
+            # A few nodes find what the kicks missed. Their bound is let go: nobody could check it from the prices.
+            self.branch(int(effort * FEW_NODES), OPTIMAL_GAP)
+
+    def branch(self, nodes: int, gap: float) -> float | None:
+        """A bound within ``gap`` of the best cost, or None if that takes more nodes."""
+        run, problem, prices = self._run, self._problem, self.ascend().prices
+        if run.best is None or (run.best & ~fixing(problem, prices, run.cost).must_open).sum() > MOST_IN_DOUBT:
+            return None
+
+        def cutoff_after(is_open: Mask) -> float:
+            run.offer(is_open)
+            return run.cost - gap * abs(run.cost)
+
+        return branch_and_bound(problem, prices, cutoff_after(run.best), cutoff_after, nodes)
 
     def _search(self, ascent: Ascent, effort: float) -> None:
         """Kick the best solution; then search afresh for ever longer, until the searches agree or the work runs out."""
