@@ -34,8 +34,9 @@ class Progress:
     def update(self, cost: float, bound: float) -> None:
         if cost == math.inf:
             return
-        self._line = f"cost {cost:.10g}, no bound yet"
-        if bound > -math.inf:
+        if bound == -math.inf:
+            self._line = f"cost {cost:.10g}, no bound yet"
+        else:
             self._line = f"cost {cost:.10g}, bound {bound:.10g}, gap {relative_gap(cost, min(cost, bound)):.4%}"
         if time.monotonic() - self._logged_at > QUIET_SECONDS:
             self._logged_at = time.monotonic()

@@ -67,6 +67,11 @@ class Program:
         return (positive == self.lengths).astype(int) - (positive == 0)
 
     @cached_property
+    def sum_limit(self) -> Floats:
+        """The limit that keeps each sum from growing: the upper one, or the lower one if the row is negated."""
+        return np.where(self.row_sign > 0, self.row_upper, self.row_lower)
+
+    @cached_property
     def demands(self) -> Mask:
         """The sums that must be more than 0."""
         return ((self.row_sign > 0) & (self.row_lower > 0)) | ((self.row_sign < 0) & (self.row_upper < 0))

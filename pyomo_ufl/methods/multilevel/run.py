@@ -1,5 +1,6 @@
 """A run on k levels: the instance as arrays, and its relaxations, each computed at most once."""
 
+import math
 from functools import cached_property
 from typing import Any, Self
 
@@ -113,12 +114,18 @@ class MultilevelRun(Run):
 
     def fall_back(self) -> None:
         """Guess at the shortest paths of a few clients, of more, and if those strand someone, of them all."""
+        if self.best is None:
+            for count in GUESSES:
+                self._offer_paths_of(count)
+        if self.best is None:
+            self._offer_paths_of(len(self._whole.clients))
+
+    def _offer_paths_of(self, count: int) -> None:
+        """Open the shortest paths of about that many clients, evenly spaced."""
         whole = self._whole
         paths = whole._shortest[0] + [span.start for span in whole._spans]
-        for counts in (GUESSES, [len(paths)]):
-            for count in counts if self.best is None else ():
-                is_open = np.isin(np.arange(len(whole._must_close)), paths[:: -(-len(paths) // count)])
-                self.offer(is_open[~whole._must_close] | self.forced)
+        is_open = np.isin(np.arange(len(whole._must_close)), paths[:: math.ceil(len(paths) / count)])
+        self.offer(is_open[~whole._must_close] | self.forced)
 
     def describe(self, is_open: Mask) -> dict[str, Any]:
         instance = self.instance

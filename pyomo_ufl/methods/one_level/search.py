@@ -86,7 +86,9 @@ class Search:
     def branch(self, nodes: int, gap: float) -> float | None:
         """A bound within ``gap`` of the best cost, or None if that takes more nodes."""
         run, problem, prices = self._run, self._problem, self.ascend().prices
-        if run.best is None or (run.best & ~fixing(problem, prices, run.cost).must_open).sum() > MOST_IN_DOUBT:
+        if not nodes or run.best is None:
+            return None
+        if (run.best & ~fixing(problem, prices, run.cost).must_open).sum() > MOST_IN_DOUBT:
             return None
 
         def cutoff_after(is_open: Mask) -> float:

@@ -22,10 +22,9 @@ def tightened(program: Program) -> Program:
 def implied_upper(program: Program) -> Floats:
     """A variable is no larger than any sum of non-negative variables that it is in."""
     row, column, coefficient = program.entries
-    limit = np.where(program.row_sign > 0, program.row_upper, program.row_lower)
     in_sum = ((program.row_sign != 0) & ~program.rows_with(program.lower < 0))[row]
     upper = program.upper.copy()
-    np.minimum.at(upper, column[in_sum], (limit[row] / coefficient)[in_sum])
+    np.minimum.at(upper, column[in_sum], (program.sum_limit[row] / coefficient)[in_sum])
     return upper
 
 

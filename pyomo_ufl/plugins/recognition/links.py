@@ -93,9 +93,8 @@ def _arc_switches(program: Program, links: Links, candidates: Mask) -> Mask:
 def closing_variables(program: Program) -> Mask:
     """The binaries z of rows like ``sum(x) <= M * (1 - z)``. In ``x + z <= 1``, z is the one with more such rows."""
     row, column, coefficient = program.entries
-    limit = np.where(program.row_sign > 0, program.row_upper, program.row_lower)
     is_shaped = (program.row_sign != 0) & (program.lengths > 1) & ~program.demands
-    fills = is_shaped[row] & (coefficient == limit[row]) & (program.integer & can_open(program))[column]
+    fills = is_shaped[row] & (coefficient == program.sum_limit[row]) & (program.integer & can_open(program))[column]
     row, column = row[fills], column[fills]
     rows_filled = np.bincount(column, minlength=program.width)
     closing = mask_of(column[first_of_each(row, -rows_filled[column])], program.width)

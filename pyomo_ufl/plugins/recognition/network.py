@@ -52,7 +52,7 @@ def find_network(program: Program, links: Links, gates: Mask, assigning: Mask) -
     network = Network(np.zeros(0, int), np.zeros(0), np.zeros(0), no_node, no_weight, no_node.copy(), no_weight.copy())
     least, most = np.sort([program.row_lower, program.row_upper] * np.where(program.row_sign < 0, -1, 1), axis=0)
     balances, is_client = _balances(program, gates), np.zeros(program.height, bool)
-    for candidates in _client_candidates(program, links, gates, assigning, least, most):
+    for candidates in _client_candidates(program, links, gates, assigning, balances, least, most):
         if (chosen := _disjoint(program, candidates & ~program.rows_with(network.supplies[:-1] != NONE))).any():
             is_client |= chosen
             _attach(network.supplies, network.gives, program, chosen[program.entries.row])
@@ -63,11 +63,11 @@ def find_network(program: Program, links: Links, gates: Mask, assigning: Mask) -
 
 
 def _client_candidates(
-    program: Program, links: Links, gates: Mask, assigning: Mask, least: Floats, most: Floats
+    program: Program, links: Links, gates: Mask, assigning: Mask, balances: Mask, least: Floats, most: Floats
 ) -> Iterator[Mask]:
     """Sums that ask for some amount, or allow one; the likeliest first."""
     gated = mask_of(links.arc, program.width)
-    near = assigning if assigning.any() else _near(program, gated, gates)
+    near = assigning if assigning.any() else _near(program, gated, balances)
     arcs = assigning if assigning.any() else np.isin(program.family, program.family[near]) & ~gates
     sums = (program.row_sign != 0) & ((least > 0) | ((most > 0) & np.isfinite(most)))
     # Where x[j, j] opens site j, a client's row holds one gate, as a share like the others.
@@ -75,9 +75,9 @@ def _client_candidates(
     required, single, repeats = least > 0, program.lengths == 1, _repeats_a_gate(program, links)
     optional = ~required & program.rows_with(arcs & (program.upper > 0))
     # Where flow[i, j] <= demand[j] * u[i, j], the sum of the flows is the client, and not that of the u.
-    if (others := _balances(program, gates)).any():
+    if balances.any():
         feeds = link_shaped(program)
-        feeding = ~program.rows_with(~mask_of(feeds.gate[others[feeds.row]], program.width))
+        feeding = ~program.rows_with(~mask_of(feeds.gate[balances[feeds.row]], program.width))
         yield sums & required & ~single & ~repeats & ~feeding
     yield sums & required & ~single & ~repeats
     yield sums & optional & ~single & ~repeats & program.rows_with(near)
@@ -90,9 +90,9 @@ def _client_candidates(
         yield sums & optional
 
 
-def _near(program: Program, gated: Mask, gates: Mask) -> Mask:
+def _near(program: Program, gated: Mask, balances: Mask) -> Mask:
     """The gated variables, and those that share a balance with one."""
-    return gated | program.columns_in(_balances(program, gates) & program.rows_with(gated))
+    return gated | program.columns_in(balances & program.rows_with(gated))
 
 
 def _balances(program: Program, gates: Mask) -> Mask:
