@@ -1,9 +1,9 @@
 """For readers of the paper: its steps on any instance, and the arithmetic of its factors."""
 
-from pyomo_ufl.algorithms import factors
-from pyomo_ufl.algorithms.factors import GAMMA_0, limit_curve
+from pyomo_ufl._support.arguments import as_number
 from pyomo_ufl.methods.one_level.steps import ClientSteps, Steps
-from pyomo_ufl.problem.checks import as_number
+from pyomo_ufl.reductions import factors
+from pyomo_ufl.reductions.factors import GAMMA_0, limit_curve
 
 __all__ = ["GAMMA_0", "ClientSteps", "Steps", "a1_bifactor", "best_share", "limit_curve"]
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import pyomo_ufl as ufl
 from pyomo_ufl.methods.one_level.run import OneLevelRun
-from pyomo_ufl.methods.run import Settings
+from pyomo_ufl.search.run import Settings
 from tests.oracles import full_lp
 
 

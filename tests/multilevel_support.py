@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from pyomo_ufl import MultilevelInstance
-from pyomo_ufl.algorithms.multilevel.network import Network
+from pyomo_ufl.data.network import Network
 
 SIZES = {1: (6,), 2: (5, 4), 3: (4, 3, 3), 4: (3, 3, 2, 2), 5: (3, 2, 2, 2, 2)}
 

@@ -6,7 +6,7 @@ import os
 import pytest
 
 from pyomo_ufl import SolverError
-from pyomo_ufl.modeling.solvers import Solver
+from pyomo_ufl.backends.solver import Solver
 
 SOLVERS = ("highs", "appsi_highs", "glpk", "cbc", "scip_direct")
 

@@ -13,7 +13,7 @@ from pyomo_ufl import __version__
 from pyomo_ufl.cli import check, solve, sweep
 from pyomo_ufl.cli.flags import Parser
 from pyomo_ufl.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, show
-from pyomo_ufl.problem.errors import UFLError
+from pyomo_ufl.errors import UFLError
 
 COMMANDS = {"solve": solve, "sweep": sweep, "check": check}
 

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.cli import flags
 from pyomo_ufl.cli.terminal import FAILED, OK
+from pyomo_ufl.data.breakdown import is_multilevel
+from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.result import Result, relative_gap
+from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.io import saved
-from pyomo_ufl.problem.arrays import Floats
-from pyomo_ufl.problem.breakdown import is_multilevel
-from pyomo_ufl.problem.clock import Clock
-from pyomo_ufl.problem.errors import InputError, some
-from pyomo_ufl.problem.instance import Instance
-from pyomo_ufl.problem.result import Result, relative_gap
 
 TOLERANCE = 1e-9
 
@@ -112,7 +112,7 @@ def _bound(result: Result, document: dict[str, Any]) -> Iterator[Finding]:
 
 def price_bound(instance: Instance, prices: Floats) -> float:
     """Straight from the costs, without the nearest-first lists that the solve relied on."""
-    from pyomo_ufl.algorithms.certificate import bound_from_offers
+    from pyomo_ufl.relaxation.certificate import bound_from_offers
 
     reduced = instance.opening_costs - instance._storage.offers(prices, instance.demand, Clock())
     available = ~instance._must_close

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from pyomo_ufl.cli.terminal import BAD_INPUT
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.io import atomic
 from pyomo_ufl.io.reading import READERS, read
 from pyomo_ufl.io.tables.headers import ROLES, key
 from pyomo_ufl.io.text import as_path, split_sheet
 from pyomo_ufl.plotting import canvas
-from pyomo_ufl.problem.errors import InputError
 
 READING = ("min_open", "sites", "clients", "sheet", "rows", "metric", "decimal", "encoding", "format")
 SOLVING = ("method", "solver", "seed", "time_limit", "effort", "polish", "gap", "gamma", "delta", "clustering")

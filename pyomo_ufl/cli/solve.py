@@ -4,9 +4,9 @@ import argparse
 
 from pyomo_ufl.cli import flags
 from pyomo_ufl.cli.terminal import OK, amounts, table
+from pyomo_ufl.data.result import Result
 from pyomo_ufl.io import geojson, saved, writing
 from pyomo_ufl.methods.solve import solve
-from pyomo_ufl.problem.result import Result
 
 MOST_ROWS = 30
 

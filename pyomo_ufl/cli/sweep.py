@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from pyomo_ufl._support.extras import require
 from pyomo_ufl.cli import flags
 from pyomo_ufl.cli.terminal import FAILED, OK, amounts, table
+from pyomo_ufl.data.breakdown import by_level, is_multilevel, levels_of
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.errors import InputError, SolverError, UFLError
 from pyomo_ufl.io import atomic, saved, spreadsheet, writing
 from pyomo_ufl.methods.scenarios import solve_many
 from pyomo_ufl.plotting import plot_sweep
-from pyomo_ufl.problem.breakdown import by_level, is_multilevel, levels_of
-from pyomo_ufl.problem.errors import InputError, SolverError, UFLError
-from pyomo_ufl.problem.extras import require
-from pyomo_ufl.problem.result import Result
 
 EXTENSIONS = (".csv", ".json")
 PARAMETERS = {"opening_cost": "opening cost", "opening_factor": "factor on opening costs", "max_open": "most sites"}

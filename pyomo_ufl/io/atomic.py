@@ -7,7 +7,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from pyomo_ufl.problem.errors import InputError
+from pyomo_ufl.errors import InputError
 
 
 def check_target(path: Path, extensions: Collection[str]) -> str:

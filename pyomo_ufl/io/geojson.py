@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ufl.data.places import Map, map_of
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.io.saved import Document
-from pyomo_ufl.problem.errors import InputError
-from pyomo_ufl.problem.places import Map, map_of
-from pyomo_ufl.problem.result import Result
 
 logger = logging.getLogger("pyomo_ufl")
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_ufl.problem.checks import as_number
-from pyomo_ufl.problem.errors import InputError
+from pyomo_ufl._support.arguments import as_number
+from pyomo_ufl.errors import InputError
 
 
 @dataclass(frozen=True)

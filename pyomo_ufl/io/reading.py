@@ -7,12 +7,12 @@ from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
 
+from pyomo_ufl.errors import InputError, unknown
 from pyomo_ufl.io import benchmarks, saved, tables
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import ampl_data, excel
 from pyomo_ufl.io.tables.headers import ROLES
 from pyomo_ufl.io.text import FileName, as_path, decode, read_bytes, split_sheet
-from pyomo_ufl.problem.errors import InputError, unknown
 
 READERS: dict[str, Callable[[str, str, Options], Any]] = {
     **benchmarks.READERS,

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ufl._support.arguments import Labels
+from pyomo_ufl.data.breakdown import by_level, is_multilevel, levels_of
+from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.io import saved_costs
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.text import FileName, as_path, decode, read_bytes
-from pyomo_ufl.problem.breakdown import by_level, is_multilevel, levels_of
-from pyomo_ufl.problem.checks import Labels
-from pyomo_ufl.problem.errors import InputError, some
-from pyomo_ufl.problem.instance import Instance
-from pyomo_ufl.problem.multilevel import MultilevelInstance
-from pyomo_ufl.problem.result import Result
 
 FORMAT, VERSION = "pyomo-ufl", 1
 

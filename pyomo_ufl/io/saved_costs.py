@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_ufl.problem import sources
-from pyomo_ufl.problem.arrays import Floats, Ints
-from pyomo_ufl.problem.checks import is_bad_cost
-from pyomo_ufl.problem.costs import Costs, DenseCosts, GraphCosts, PointCosts, SparseCosts
-from pyomo_ufl.problem.limits import POINTS
-from pyomo_ufl.problem.places import Places, place, places_of
+from pyomo_ufl._support.arguments import is_bad_cost
+from pyomo_ufl._support.arrays import Floats, Ints
+from pyomo_ufl.data import sources
+from pyomo_ufl.data.costs import Costs, DenseCosts, GraphCosts, PointCosts, SparseCosts
+from pyomo_ufl.data.limits import POINTS
+from pyomo_ufl.data.places import Places, place, places_of
 
 
 def encode(hop: Costs) -> dict[str, Any]:

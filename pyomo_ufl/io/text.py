@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from pyomo_ufl.problem.errors import InputError
+from pyomo_ufl.errors import InputError
 
 # UTF-32 comes first, because its little-endian mark starts like UTF-16's.
 BYTE_ORDER_MARKS = {

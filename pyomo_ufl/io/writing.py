@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.io import atomic, geojson, saved, spreadsheet
 from pyomo_ufl.io.text import FileName, as_path
-from pyomo_ufl.problem.errors import InputError
-from pyomo_ufl.problem.instance import Instance
-from pyomo_ufl.problem.multilevel import MultilevelInstance
-from pyomo_ufl.problem.result import Result
 
 EXTENSIONS = (".csv", ".json", ".geojson")
 

@@ -6,11 +6,11 @@ from concurrent.futures import Executor, Future
 from contextlib import ExitStack
 from typing import Any
 
+from pyomo_ufl._support.arguments import as_count, as_number
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.errors import InputError, SolverError, UFLError
 from pyomo_ufl.methods.solve import solve
 from pyomo_ufl.methods.workers import Workers, core_count
-from pyomo_ufl.problem.checks import as_count, as_number
-from pyomo_ufl.problem.errors import InputError, SolverError, UFLError
-from pyomo_ufl.problem.result import Result
 
 
 def solve_many(instances: Iterable[Any], executor: Any = None, *, workers: int | None = None, **options: Any) -> Any:

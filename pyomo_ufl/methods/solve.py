@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_ufl.methods.algorithm import Algorithm
-from pyomo_ufl.methods.progress import Progress
-from pyomo_ufl.methods.run import Answer, Run, Settings
-from pyomo_ufl.modeling.solvers import Solver
-from pyomo_ufl.problem.checks import as_count, as_number
-from pyomo_ufl.problem.clock import Clock, OutOfTime
-from pyomo_ufl.problem.errors import InputError, unknown
-from pyomo_ufl.problem.instance import Instance
-from pyomo_ufl.problem.result import Result
+from pyomo_ufl._support.arguments import as_count, as_number
+from pyomo_ufl._support.clock import Clock, OutOfTime
+from pyomo_ufl.backends.solver import Solver
+from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.errors import InputError, unknown
+from pyomo_ufl.reductions.algorithm import Algorithm
+from pyomo_ufl.search.progress import Progress
+from pyomo_ufl.search.run import Answer, Run, Settings
 
 
 def solve(

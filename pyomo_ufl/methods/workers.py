@@ -14,7 +14,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
-from pyomo_ufl.problem.errors import SolverError
+from pyomo_ufl.errors import SolverError
 
 
 def core_count() -> int:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from pyomo_ufl.data.places import map_of
+from pyomo_ufl.data.result import Result
 from pyomo_ufl.io.text import FileName
 from pyomo_ufl.plotting import charts, maps
 from pyomo_ufl.plotting.canvas import drawing
-from pyomo_ufl.problem.places import map_of
-from pyomo_ufl.problem.result import Result
 
 
 def plot(result: Result, path: FileName | None = None) -> Any:

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from pyomo_ufl._support.extras import require
 from pyomo_ufl.io import atomic
 from pyomo_ufl.io.text import FileName, as_path, printable
-from pyomo_ufl.problem.extras import require
 
 EXTENSIONS = (".png", ".svg", ".pdf")
 # Paul Tol's muted scheme, whose colours stay apart for colour-blind readers.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ufl.data.result import Result
 from pyomo_ufl.plotting.canvas import PALETTE, short_name
-from pyomo_ufl.problem.result import Result
 
 MOST_NAMES = 50
 LOAD, OPENING, CONNECTION, TOTAL = PALETTE[6], PALETTE[1], PALETTE[3], PALETTE[0]

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ufl._support.arrays import Floats, Ints
+from pyomo_ufl.data.breakdown import Breakdown
+from pyomo_ufl.data.places import Map
+from pyomo_ufl.data.result import Result
 from pyomo_ufl.plotting.canvas import PALETTE, short_name
-from pyomo_ufl.problem.arrays import Floats, Ints
-from pyomo_ufl.problem.breakdown import Breakdown
-from pyomo_ufl.problem.places import Map
-from pyomo_ufl.problem.result import Result
 
 MARKERS = "s^DpX"  # by level
 INK, CLOSED = "#1a1a1a", "#8c8c8c"

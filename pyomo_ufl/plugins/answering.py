@@ -5,17 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from pyomo_ufl._support.arguments import as_count, as_number
+from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl._support.clock import Clock, OutOfTime
+from pyomo_ufl.backends.solver import Solver
+from pyomo_ufl.data.feasibility import violations
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.errors import InfeasibleError, InputError, SolverError
+from pyomo_ufl.methods.side_rows import Search
 from pyomo_ufl.methods.solve import solve
-from pyomo_ufl.modeling.solvers import Solver
 from pyomo_ufl.plugins import relaxed, reporting
-from pyomo_ufl.plugins.checking import violations
-from pyomo_ufl.plugins.completion import Search
-from pyomo_ufl.plugins.recognition import Structure, recognise
-from pyomo_ufl.problem.arrays import Floats
-from pyomo_ufl.problem.checks import as_count, as_number
-from pyomo_ufl.problem.clock import Clock, OutOfTime
-from pyomo_ufl.problem.errors import InfeasibleError, InputError, SolverError
-from pyomo_ufl.problem.result import Result
+from pyomo_ufl.recognition import Structure, recognise
 
 CORE_SHARE = 0.5  # of the time limit, for the UFL part of a larger model
 

@@ -44,7 +44,8 @@ def inspect(model: Any, *, open_vars: Any = None, assign_vars: Any = None, deman
         demand: The clients' weights, where the objective has them multiplied into the costs: a Param or a dict by
             client, or a sequence. They change no cost, but the metric check looks at the costs without them.
     """
-    from pyomo_ufl.plugins import recognition, reporting
+    from pyomo_ufl import recognition
+    from pyomo_ufl.plugins import reporting
 
     structure = recognition.recognise(model, open_vars, assign_vars, demand)
     written, outside = structure.written, structure.outside

@@ -5,7 +5,7 @@ from typing import Any
 
 from pyomo.common.config import ConfigDict, ConfigValue
 
-from pyomo_ufl.problem.errors import InputError
+from pyomo_ufl.errors import InputError
 
 SHARED = {
     "method": ("auto", "A method's name or an Algorithm, as for ufl.solve. Its own options may follow as keywords."),

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_ufl.modeling.solvers import Solver
-from pyomo_ufl.plugins.checking import violations
-from pyomo_ufl.plugins.completion.solving import solve_program
-from pyomo_ufl.plugins.program import distinct_rows
-from pyomo_ufl.plugins.recognition import Structure
-from pyomo_ufl.plugins.recognition.bounds import tightened
-from pyomo_ufl.plugins.recognition.network import NONE
-from pyomo_ufl.problem.arrays import Floats
-from pyomo_ufl.problem.clock import Clock
-from pyomo_ufl.problem.errors import InputError, some
-from pyomo_ufl.problem.result import Result
+from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl._support.clock import Clock
+from pyomo_ufl.backends.solver import Solver
+from pyomo_ufl.data.feasibility import violations
+from pyomo_ufl.data.program import distinct_rows
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.errors import InputError, some
+from pyomo_ufl.methods.side_rows.solving import solve_program
+from pyomo_ufl.recognition import Structure
+from pyomo_ufl.recognition.bounds import tightened
+from pyomo_ufl.recognition.network import NONE
 
 
 def values_to_round(structure: Structure) -> Floats:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_ufl.plugins.recognition import Structure
-from pyomo_ufl.problem.arrays import Floats, Mask
-from pyomo_ufl.problem.result import Result
+from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.recognition import Structure
 
 MOST_GROUPS = 8
 MOST_MEMBERS = 3

@@ -13,10 +13,10 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
 
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.errors import InfeasibleError
 from pyomo_ufl.plugins import writing
 from pyomo_ufl.plugins.options import configured, shared_options, with_shared_options
-from pyomo_ufl.problem.errors import InfeasibleError
-from pyomo_ufl.problem.result import Result
 
 STOPPED = {"time limit": TerminationCondition.maxTimeLimit, "interrupt": TerminationCondition.interrupted}
 

@@ -5,9 +5,9 @@ from typing import Any
 from pyomo.common.config import Bool, ConfigDict, ConfigValue, document_kwargs_from_configdict
 from pyomo.core.base.transformation import ReverseTransformationToken, Transformation, TransformationFactory
 
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.plugins import writing
 from pyomo_ufl.plugins.options import configured, shared_options, with_shared_options
-from pyomo_ufl.problem.errors import InputError
 
 
 @TransformationFactory.register("ufl.round", doc="Round a facility location model, and fix its opening variables.")
@@ -64,13 +64,13 @@ class Round(Transformation):
 
 
 def _check_is_model(model: Any) -> None:
-    from pyomo_ufl.plugins.reading import check_is_model
+    from pyomo_ufl.recognition.expressions import check_is_model
 
     check_is_model(model)
 
 
 def _in_copy(model: Any, hint: Any, name: str, memo: dict[int, Any]) -> list[Any] | None:
-    from pyomo_ufl.plugins.recognition.hints import variables_in
+    from pyomo_ufl.recognition.hints import variables_in
 
     return None if hint is None else [memo.get(id(variable), variable) for variable in variables_in(model, hint, name)]
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from pyomo.core.staleflag import StaleFlagManager
 
-from pyomo_ufl.problem.errors import InputError
-from pyomo_ufl.problem.result import Result
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.errors import InputError
 
 # create_using drops what a transformation returns, so the Result travels with the model.
 RESULT = "_ufl_result"

@@ -5,8 +5,8 @@ import math
 import pytest
 
 from pyomo_ufl import lemmas
-from pyomo_ufl.algorithms import factors
 from pyomo_ufl.paper import GAMMA_0, a1_bifactor, best_share, limit_curve
+from pyomo_ufl.reductions import factors
 
 
 def printed(value):

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 
 import pyomo_ufl as ufl
-from pyomo_ufl.algorithms.augmentation import augment
+from pyomo_ufl.rounding.augmentation import augment
 from tests.instances import fractional_instances, problem_of, seeds
 from tests.oracles import slow_augmentation, slow_jms
 

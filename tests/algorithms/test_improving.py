@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 
 import pyomo_ufl as ufl
-from pyomo_ufl.algorithms.branching import branch_and_bound
-from pyomo_ufl.algorithms.fixing import fixing
-from pyomo_ufl.algorithms.local_search import Neighbourhood
+from pyomo_ufl.relaxation.fixing import fixing
+from pyomo_ufl.search.branching import branch_and_bound
+from pyomo_ufl.search.local_search import Neighbourhood
 from tests.instances import fractional_instances, problem_of, seeds
 from tests.oracles import allowed_sets, brute_force, cost_parts, full_lp, weighted_costs
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import pyomo_ufl as ufl
-from pyomo_ufl.methods import progress
-from pyomo_ufl.problem.clock import Clock, OutOfTime
+from pyomo_ufl._support.clock import Clock, OutOfTime
+from pyomo_ufl.search import progress
 from tests.oracles import brute_force, price_bound
 
 PLANE = ufl.generators.projective_plane(3, noise=0.1)

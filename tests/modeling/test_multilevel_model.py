@@ -3,7 +3,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_ufl as ufl
-from pyomo_ufl.modeling.solvers import Solver
+from pyomo_ufl.backends.solver import Solver
 from tests.multilevel_support import awkward, optimum, path_lp, set_cover
 
 

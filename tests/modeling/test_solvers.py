@@ -12,8 +12,8 @@ from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.opt import SolverResults, TerminationCondition
 
 import pyomo_ufl as ufl
-from pyomo_ufl.modeling.relaxation import solve_relaxation
-from pyomo_ufl.modeling.solvers import Solver
+from pyomo_ufl.backends.solver import Solver
+from pyomo_ufl.relaxation.restricted_lp import solve_relaxation
 from tests.instances import fractional_instances, problem_of
 from tests.oracles import brute_force, full_lp, price_bound
 from tests.support import SOLVERS, needs_solver

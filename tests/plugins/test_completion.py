@@ -3,8 +3,8 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_ufl as ufl
-from pyomo_ufl.modeling.solvers import Solver
-from pyomo_ufl.plugins.completion import search
+from pyomo_ufl.backends.solver import Solver
+from pyomo_ufl.methods.side_rows import search
 from tests.plugins.models import budgeted, capacitated, load, textbook
 from tests.plugins.oracles import assert_solved, optimum, round_model, state_of
 from tests.support import SOLVERS, needs_solver

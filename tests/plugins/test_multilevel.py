@@ -3,7 +3,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_ufl as ufl
-from pyomo_ufl.plugins.recognition import routes
+from pyomo_ufl.recognition import routes
 from tests.plugins.multilevel_spellings import SPELLINGS, Chain
 from tests.plugins.oracles import assert_solved, optimum, round_model
 from tests.support import needs_solver

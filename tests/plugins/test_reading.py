@@ -5,8 +5,8 @@ from pyomo.core.kernel.block import block
 from pyomo.gdp import Disjunction
 
 import pyomo_ufl as ufl
-from pyomo_ufl.plugins.checking import violations
-from pyomo_ufl.plugins.reading import read
+from pyomo_ufl.data.feasibility import violations
+from pyomo_ufl.recognition.expressions import read
 from tests.plugins.models import textbook
 from tests.plugins.oracles import round_model, state_of
 

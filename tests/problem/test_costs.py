@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 
 import pyomo_ufl as ufl
-from pyomo_ufl.problem import limits, nearest
-from pyomo_ufl.problem.clock import Clock
-from pyomo_ufl.problem.costs import graph
+from pyomo_ufl._support.clock import Clock
+from pyomo_ufl.data import limits, nearest
+from pyomo_ufl.data.costs import graph
 from tests.instances import seeds
 from tests.oracles import full_lp, obeys_triangle_inequality
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
 
 from pyomo_ufl import InfeasibleError, InputError, MultilevelInstance
-from pyomo_ufl.problem import limits
+from pyomo_ufl.data import limits
 from tests.multilevel_support import all_solutions, awkward, in_plane
 
 FIRST = np.array([[1.0, 2, np.inf], [4, 1, 1]])

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from pyomo_ufl.data.instance import Instance
 from pyomo_ufl.io.benchmarks.stream import Stream, refuse_matrix
 from pyomo_ufl.io.options import Options
-from pyomo_ufl.problem.instance import Instance
 
 
 def length(m: int, n: int) -> int:

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ufl._support.arguments import as_count
+from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.sources import from_edges
+from pyomo_ufl.errors import InfeasibleError
 from pyomo_ufl.io.benchmarks.stream import Stream
 from pyomo_ufl.io.options import Options
-from pyomo_ufl.problem.checks import as_count
-from pyomo_ufl.problem.errors import InfeasibleError
-from pyomo_ufl.problem.instance import Instance
-from pyomo_ufl.problem.sources import from_edges
 
 
 def length(edges: int) -> int:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pyomo_ufl.problem import limits
-from pyomo_ufl.problem.arrays import Floats, Ints, Mask
-from pyomo_ufl.problem.errors import InputError
+from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl.data import limits
+from pyomo_ufl.errors import InputError
 
 WORD = re.compile(r"\S+")
 PIECE_CHARACTERS = 1_000_000

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
+from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl.data.costs import Costs, DenseCosts, PointCosts
+from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.places import Places, place
+from pyomo_ufl.errors import InputError, unknown
 from pyomo_ufl.io.benchmarks.stream import Stream, refuse_count, refuse_matrix
 from pyomo_ufl.io.options import Options
-from pyomo_ufl.problem.arrays import Floats
-from pyomo_ufl.problem.costs import Costs, DenseCosts, PointCosts
-from pyomo_ufl.problem.errors import InputError, unknown
-from pyomo_ufl.problem.instance import Instance
-from pyomo_ufl.problem.places import Places, place
 
 KEYWORDS = "NAME|TYPE|COMMENT|DIMENSION|CAPACITY|EDGE_WEIGHT_TYPE|EDGE_WEIGHT_FORMAT|[A-Z_]+_TYPE|[A-Z_]+_FORMAT"
 HEADER = re.compile(r"^\s*(?:DIMENSION\s*:|EDGE_WEIGHT_TYPE\b|NODE_COORD_SECTION\b)", re.MULTILINE)

@@ -4,9 +4,9 @@
 client to each depot, then from each depot to each plant.
 """
 
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.io.benchmarks.stream import Stream, refuse_matrix
 from pyomo_ufl.io.options import Options
-from pyomo_ufl.problem.multilevel import MultilevelInstance
 
 
 def length(clients: int, depots: int, plants: int) -> int:

@@ -8,14 +8,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
+from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import ampl, delimited, excel, long, matrix, nodes, points
 from pyomo_ufl.io.tables.columns import Columns
 from pyomo_ufl.io.tables.table import Table
 from pyomo_ufl.io.text import decode, read_bytes, split_sheet
-from pyomo_ufl.problem.errors import InputError, some
-from pyomo_ufl.problem.instance import Instance
-from pyomo_ufl.problem.multilevel import MultilevelInstance
 
 
 def read_workbook(raw: bytes, name: str, options: Options) -> Any:

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from dataclasses import replace
 
+from pyomo_ufl.data import limits
+from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables.ampl_data import Param, load
 from pyomo_ufl.io.tables.columns import Columns
 from pyomo_ufl.io.tables.headers import meaning
 from pyomo_ufl.io.tables.table import Table
-from pyomo_ufl.problem import limits
-from pyomo_ufl.problem.errors import InputError, some
 
 LETTERS = {"f": "opening_cost", "d": "demand"}  # as in the textbook's model
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
+from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.io.tables.numerals import Stored, is_number
-from pyomo_ufl.problem.errors import InputError, some
 
 STATEMENT = re.compile(r"^\s*(?:param|set)[\s:][^;]{0,10000}?:=", re.MULTILINE)
 TOKEN = re.compile(r"""#.*|/\*[\s\S]*?\*/|"(?:[^"\n]|"")*"|'(?:[^'\n]|'')*'|[^\s()\[\]{}:;,=*#"']+""")

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import numerals
 from pyomo_ufl.io.tables.headers import NAMING_ROLES, NUMERIC_ROLES, Meaning, key, meaning, unit_of
 from pyomo_ufl.io.tables.table import Table, refuse
-from pyomo_ufl.problem.arrays import Floats, Mask
-from pyomo_ufl.problem.errors import InputError, some
 
 DEGREES = {"lat": ("latitude", 90), "lon": ("longitude", 360)}
 

@@ -7,9 +7,9 @@ import itertools
 import re
 from collections import Counter
 
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables.table import Row, Table, from_rows
-from pyomo_ufl.problem.errors import InputError
 
 SEPARATORS = "\t;|,"  # on a tie the earlier wins, since a comma may be a decimal mark
 DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[^\w\n]*(?=\n)', re.IGNORECASE)

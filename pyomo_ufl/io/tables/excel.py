@@ -5,12 +5,12 @@ import re
 import warnings
 from typing import Any
 
+from pyomo_ufl._support.extras import require
+from pyomo_ufl.errors import InputError, UFLError, some, unknown
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables.headers import key
 from pyomo_ufl.io.tables.numerals import Stored, is_number
 from pyomo_ufl.io.tables.table import Row, Table, from_rows
-from pyomo_ufl.problem.errors import InputError, UFLError, some, unknown
-from pyomo_ufl.problem.extras import require
 
 MAGIC = b"PK\x03\x04"
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyomo_ufl._support.arrays import Floats, Ints
+from pyomo_ufl.data.costs import Costs, DenseCosts, SparseCosts
+from pyomo_ufl.data.places import Places, place
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables.headers import key
 from pyomo_ufl.io.tables.nodes import Network, Nodes
-from pyomo_ufl.problem.arrays import Floats, Ints
-from pyomo_ufl.problem.costs import Costs, DenseCosts, SparseCosts
-from pyomo_ufl.problem.errors import InputError
-from pyomo_ufl.problem.places import Places, place
 
 
 @dataclass(frozen=True)

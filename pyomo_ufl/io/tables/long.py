@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import nodes
 from pyomo_ufl.io.tables.columns import Columns
 from pyomo_ufl.io.tables.links import Links, join
 from pyomo_ufl.io.tables.nodes import Network, Nodes
 from pyomo_ufl.io.tables.table import refuse
-from pyomo_ufl.problem.arrays import Floats, Ints, Mask
-from pyomo_ufl.problem.errors import InputError
 
 
 def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, options: Options) -> Network:

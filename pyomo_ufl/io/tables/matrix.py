@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import nodes, numerals
 from pyomo_ufl.io.tables.columns import Columns
@@ -13,8 +15,6 @@ from pyomo_ufl.io.tables.headers import TOTALS, key, meaning
 from pyomo_ufl.io.tables.links import Links, join
 from pyomo_ufl.io.tables.nodes import Network, Nodes
 from pyomo_ufl.io.tables.table import Locate, Table, refuse
-from pyomo_ufl.problem.arrays import Floats
-from pyomo_ufl.problem.errors import InputError, some
 
 NO_NAMES = (*TOTALS, "capacity", "supply")
 OWNER = {"opening_cost": "site", "demand": "client"}  # of a row or column of these in the matrix's margin

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl.data.costs import Costs
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.io.tables.columns import Columns
 from pyomo_ufl.io.tables.headers import TOTALS, key
 from pyomo_ufl.io.tables.table import Locate, refuse
-from pyomo_ufl.problem.arrays import Floats, Ints, Mask
-from pyomo_ufl.problem.costs import Costs
-from pyomo_ufl.problem.errors import InputError
 
 ON_EARTH, IN_PLANE = ("lat", "lon"), ("x", "y")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pyomo_ufl.problem.arrays import Floats
+from pyomo_ufl._support.arrays import Floats
 
 CURRENCY = re.compile(
     r"(?:US|CA|AU|NZ|HK|[ACR])?\$|[¢-¥\u20a0-\u20bf]"

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pyomo_ufl.data import sources
+from pyomo_ufl.data.costs import Costs
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import nodes
 from pyomo_ufl.io.tables.columns import Columns
 from pyomo_ufl.io.tables.nodes import Network, Nodes
-from pyomo_ufl.problem import sources
-from pyomo_ufl.problem.costs import Costs
-from pyomo_ufl.problem.errors import InputError
 
 METRICS = {True: ("haversine",), False: ("euclidean", "manhattan")}  # by whether the points are on the earth
 

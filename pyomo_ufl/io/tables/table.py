@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_ufl._support.arguments import LARGEST
+from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import numerals
 from pyomo_ufl.io.tables.headers import key, meaning
-from pyomo_ufl.problem.arrays import Floats, Mask
-from pyomo_ufl.problem.checks import LARGEST
-from pyomo_ufl.problem.errors import InputError
 
 HEADER_WITHIN = 50  # rows
 INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")

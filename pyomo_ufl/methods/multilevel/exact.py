@@ -1,15 +1,15 @@
 """The proven optimum on k levels: the default method, reduced-cost fixing, and a solver for what is left."""
 
-from pyomo_ufl.algorithms.multilevel.fixing import fixing
+from pyomo_ufl._support.arguments import as_number
+from pyomo_ufl._support.clock import OutOfTime
+from pyomo_ufl.data.result import OPTIMAL_GAP
 from pyomo_ufl.methods import one_level
 from pyomo_ufl.methods.multilevel.auto import improve
 from pyomo_ufl.methods.multilevel.run import MultilevelRun
 from pyomo_ufl.methods.one_level.run import OneLevelRun
-from pyomo_ufl.methods.run import Answer
-from pyomo_ufl.modeling.multilevel_core import Core
-from pyomo_ufl.problem.checks import as_number
-from pyomo_ufl.problem.clock import OutOfTime
-from pyomo_ufl.problem.result import OPTIMAL_GAP
+from pyomo_ufl.relaxation.multilevel_fixing import fixing
+from pyomo_ufl.relaxation.multilevel_restricted_model import Core
+from pyomo_ufl.search.run import Answer
 
 
 def exact(run: MultilevelRun | OneLevelRun, *, gap: float = 0.0) -> Answer:

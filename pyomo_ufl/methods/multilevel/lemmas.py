@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from pyomo_ufl.algorithms.multilevel import factors, reductions
-from pyomo_ufl.algorithms.multilevel import quasi_greedy as greedy
-from pyomo_ufl.methods.algorithm import Algorithm, BuiltIn, common_levels
+from pyomo_ufl._support.arrays import Mask
+from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.methods.multilevel.run import MultilevelRun
 from pyomo_ufl.methods.one_level.run import OneLevelRun
-from pyomo_ufl.problem.arrays import Mask
-from pyomo_ufl.problem.instance import Instance
-from pyomo_ufl.problem.multilevel import MultilevelInstance
+from pyomo_ufl.reductions import fewer_levels as reductions
+from pyomo_ufl.reductions import multilevel_factors as factors
+from pyomo_ufl.reductions.algorithm import Algorithm, BuiltIn, common_levels
+from pyomo_ufl.rounding import quasi_greedy as greedy
 
 
 def quasi_greedy() -> Algorithm:

@@ -1,14 +1,15 @@
 """The published algorithms for k levels: first as compositions of the lemmas, then as methods."""
 
-from pyomo_ufl.algorithms.multilevel import factors, path_rounding
-from pyomo_ufl.methods.algorithm import Algorithm, scaled
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.methods.multilevel.lemmas import quasi_greedy, reduced
 from pyomo_ufl.methods.multilevel.run import MultilevelRun
 from pyomo_ufl.methods.one_level.named import a1, myz
 from pyomo_ufl.methods.one_level.run import OneLevelRun
-from pyomo_ufl.methods.run import Answer, Run
-from pyomo_ufl.problem.errors import InputError
-from pyomo_ufl.problem.multilevel import MultilevelInstance
+from pyomo_ufl.reductions import multilevel_factors as factors
+from pyomo_ufl.reductions.algorithm import Algorithm, scaled
+from pyomo_ufl.rounding import path_rounding
+from pyomo_ufl.search.run import Answer, Run
 
 ZHANG_LEVELS = 4
 

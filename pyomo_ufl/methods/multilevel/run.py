@@ -6,17 +6,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from pyomo_ufl.algorithms.fractional import SHORTFALL
-from pyomo_ufl.algorithms.multilevel import path_rounding, quasi_greedy
-from pyomo_ufl.algorithms.multilevel.network import Network
-from pyomo_ufl.algorithms.multilevel.path_rounding import CLIENT, Flows
+from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
+from pyomo_ufl.data.network import Network
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.methods.multilevel.search import Search
-from pyomo_ufl.methods.progress import Progress
-from pyomo_ufl.methods.run import Run, Settings
-from pyomo_ufl.modeling.multilevel_core import solve_relaxation
-from pyomo_ufl.problem.arrays import Floats, Mask
-from pyomo_ufl.problem.errors import InputError
-from pyomo_ufl.problem.multilevel import MultilevelInstance
+from pyomo_ufl.relaxation.fractional import SHORTFALL
+from pyomo_ufl.relaxation.multilevel_restricted_model import solve_relaxation
+from pyomo_ufl.rounding import path_rounding, quasi_greedy
+from pyomo_ufl.rounding.path_rounding import CLIENT, Flows
+from pyomo_ufl.search.progress import Progress
+from pyomo_ufl.search.run import Run, Settings
 
 GUESSES = (1, 8, 64)
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_ufl.algorithms.multilevel.ascent import Ascent
-from pyomo_ufl.algorithms.multilevel.local_search import Found, Neighbourhood
-from pyomo_ufl.algorithms.multilevel.network import Network
-from pyomo_ufl.methods.run import Run
-from pyomo_ufl.problem.arrays import Floats, Mask
+from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.data.network import Network
+from pyomo_ufl.relaxation.multilevel_ascent import Ascent
+from pyomo_ufl.search.multilevel_local_search import Found, Neighbourhood
+from pyomo_ufl.search.run import Run
 
 MOST_ROUNDS = 120
 STALL_ROUNDS, STALL_GAIN = 4, 0.03  # the ascent ends when that many rounds close less than this share of the gap

@@ -2,13 +2,13 @@
 
 from typing import Any, Self
 
+from pyomo_ufl._support.arrays import Mask
+from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
+from pyomo_ufl.data.multilevel_sources import for_each_level
 from pyomo_ufl.methods.one_level.run import OneLevelRun
-from pyomo_ufl.methods.progress import Progress
-from pyomo_ufl.methods.run import Settings
-from pyomo_ufl.problem.arrays import Mask
-from pyomo_ufl.problem.instance import Instance
-from pyomo_ufl.problem.multilevel import MultilevelInstance
-from pyomo_ufl.problem.multilevel_sources import for_each_level
+from pyomo_ufl.search.progress import Progress
+from pyomo_ufl.search.run import Settings
 
 
 class SingleLevelRun(OneLevelRun):

@@ -1,12 +1,12 @@
 """The default method: relax, round, improve and certify."""
 
-from pyomo_ufl.algorithms import factors
+from pyomo_ufl.data import limits
+from pyomo_ufl.errors import TooLargeError
 from pyomo_ufl.methods.one_level import sampling
 from pyomo_ufl.methods.one_level.named import li
 from pyomo_ufl.methods.one_level.run import OneLevelRun
-from pyomo_ufl.methods.run import Answer
-from pyomo_ufl.problem import limits
-from pyomo_ufl.problem.errors import TooLargeError
+from pyomo_ufl.reductions import factors
+from pyomo_ufl.search.run import Answer
 
 
 def auto(run: OneLevelRun) -> Answer:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from pyomo_ufl.algorithms.fixing import fixing
+from pyomo_ufl._support.arguments import as_number
+from pyomo_ufl._support.clock import OutOfTime
+from pyomo_ufl.backends.solver import PROOF_GAP
+from pyomo_ufl.data.result import OPTIMAL_GAP
+from pyomo_ufl.errors import SolverError
 from pyomo_ufl.methods.one_level.run import OneLevelRun
-from pyomo_ufl.methods.run import Answer
-from pyomo_ufl.modeling.core import Core
-from pyomo_ufl.modeling.solvers import PROOF_GAP
-from pyomo_ufl.problem.checks import as_number
-from pyomo_ufl.problem.clock import OutOfTime
-from pyomo_ufl.problem.errors import SolverError
-from pyomo_ufl.problem.result import OPTIMAL_GAP
+from pyomo_ufl.relaxation.fixing import fixing
+from pyomo_ufl.relaxation.restricted_model import Core
+from pyomo_ufl.search.run import Answer
 
 MOST_NODES = 100_000
 MOST_WORK = 2_000_000_000  # nodes times arcs

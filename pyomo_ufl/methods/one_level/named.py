@@ -4,18 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_ufl.algorithms import clustering as clusterings
-from pyomo_ufl.algorithms import derandomization, factors, rounding
-from pyomo_ufl.algorithms import jms as greedy
-from pyomo_ufl.algorithms.factors import GAMMA_0
-from pyomo_ufl.algorithms.fractional import Fractional
-from pyomo_ufl.algorithms.sparsening import Sparsened, sparsen
-from pyomo_ufl.methods.algorithm import Algorithm, BuiltIn, cheaper, scaled
+from pyomo_ufl._support.arguments import as_number
+from pyomo_ufl._support.arrays import Ints, Mask
+from pyomo_ufl.errors import InputError, unknown
 from pyomo_ufl.methods.one_level.run import OneLevelRun
-from pyomo_ufl.methods.run import Answer
-from pyomo_ufl.problem.arrays import Ints, Mask
-from pyomo_ufl.problem.checks import as_number
-from pyomo_ufl.problem.errors import InputError, unknown
+from pyomo_ufl.reductions import factors
+from pyomo_ufl.reductions.algorithm import Algorithm, BuiltIn, cheaper, scaled
+from pyomo_ufl.reductions.factors import GAMMA_0
+from pyomo_ufl.relaxation.fractional import Fractional
+from pyomo_ufl.rounding import a1 as rounding
+from pyomo_ufl.rounding import clustering as clusterings
+from pyomo_ufl.rounding import derandomization
+from pyomo_ufl.rounding import jms as greedy
+from pyomo_ufl.rounding.sparsening import Sparsened, sparsen
+from pyomo_ufl.search.run import Answer
 
 CLUSTERINGS = ("greedy", "random")
 MYZ_DELTA = 1.504

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyomo_ufl.problem.arrays import Mask
-from pyomo_ufl.problem.instance import Instance
+from pyomo_ufl._support.arrays import Mask
+from pyomo_ufl.data.instance import Instance
 
 MANY_TWINS = 0.1  # a smaller share does not lengthen the lists enough to matter
 

@@ -6,21 +6,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from pyomo_ufl.algorithms.augmentation import augment
-from pyomo_ufl.algorithms.certificate import bound_from_offers, certify, dual_feasible
-from pyomo_ufl.algorithms.fractional import SHORTFALL, Fractional, from_openings
-from pyomo_ufl.algorithms.problem import Problem
+from pyomo_ufl._support.arguments import as_mask, as_vector, picked
+from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.nearest import NearestLists
+from pyomo_ufl.data.problem import Problem
+from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.methods.one_level.presolve import clients_that_matter, facilities_that_matter
 from pyomo_ufl.methods.one_level.search import Search
-from pyomo_ufl.methods.progress import Progress
-from pyomo_ufl.methods.run import Run, Settings
-from pyomo_ufl.modeling.covering import find_cover
-from pyomo_ufl.modeling.relaxation import solve_relaxation
-from pyomo_ufl.problem.arrays import Floats, Mask
-from pyomo_ufl.problem.checks import as_mask, as_vector, picked
-from pyomo_ufl.problem.errors import InputError, some
-from pyomo_ufl.problem.instance import Instance
-from pyomo_ufl.problem.nearest import NearestLists
+from pyomo_ufl.relaxation.certificate import bound_from_offers, certify, dual_feasible
+from pyomo_ufl.relaxation.fractional import SHORTFALL, Fractional, from_openings
+from pyomo_ufl.relaxation.restricted_lp import solve_relaxation
+from pyomo_ufl.rounding.augmentation import augment
+from pyomo_ufl.search.covering import find_cover
+from pyomo_ufl.search.progress import Progress
+from pyomo_ufl.search.run import Run, Settings
 
 
 class OneLevelRun(Run):

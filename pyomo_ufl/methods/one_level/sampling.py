@@ -6,10 +6,10 @@ the facilities give the solution, and their prices are checked against every fac
 
 import numpy as np
 
-from pyomo_ufl.algorithms.certificate import bound_from_offers
+from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.data import limits
 from pyomo_ufl.methods.one_level.run import OneLevelRun
-from pyomo_ufl.problem import limits
-from pyomo_ufl.problem.arrays import Floats, Mask
+from pyomo_ufl.relaxation.certificate import bound_from_offers
 
 FIRST_ARCS = 1_000_000
 GROWTH = 8

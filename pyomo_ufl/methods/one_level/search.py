@@ -5,20 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_ufl.algorithms.ascent import Ascent
-from pyomo_ufl.algorithms.branching import branch_and_bound
-from pyomo_ufl.algorithms.clustering import greedy_clusters
-from pyomo_ufl.algorithms.factors import GAMMA_0
-from pyomo_ufl.algorithms.fixing import fixing
-from pyomo_ufl.algorithms.fractional import Fractional, made_feasible
-from pyomo_ufl.algorithms.local_search import Found, Neighbourhood
-from pyomo_ufl.algorithms.problem import Problem
-from pyomo_ufl.algorithms.rounding import Lottery, lottery
-from pyomo_ufl.algorithms.sparsening import sparsen
-from pyomo_ufl.methods.run import Run
-from pyomo_ufl.problem.arrays import Mask
-from pyomo_ufl.problem.compiled import in_parallel
-from pyomo_ufl.problem.result import OPTIMAL_GAP
+from pyomo_ufl._support.arrays import Mask
+from pyomo_ufl._support.compiling import in_parallel
+from pyomo_ufl.data.problem import Problem
+from pyomo_ufl.data.result import OPTIMAL_GAP
+from pyomo_ufl.reductions.factors import GAMMA_0
+from pyomo_ufl.relaxation.ascent import Ascent
+from pyomo_ufl.relaxation.fixing import fixing
+from pyomo_ufl.relaxation.fractional import Fractional, made_feasible
+from pyomo_ufl.rounding.a1 import Lottery, lottery
+from pyomo_ufl.rounding.clustering import greedy_clusters
+from pyomo_ufl.rounding.sparsening import sparsen
+from pyomo_ufl.search.branching import branch_and_bound
+from pyomo_ufl.search.local_search import Found, Neighbourhood
+from pyomo_ufl.search.run import Run
 
 MOST_CLIMBS = 80
 WORKERS = 2  # not the number of threads, which must not change the result

@@ -8,18 +8,19 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from pyomo_ufl.algorithms import derandomization, rounding
-from pyomo_ufl.algorithms.factors import GAMMA_0
-from pyomo_ufl.algorithms.fractional import NOISE, Shares
-from pyomo_ufl.algorithms.sparsening import sparsen
+from pyomo_ufl._support.arguments import Labels, as_count, as_number, picked
+from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl.backends.solver import Solver
+from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.methods.one_level.named import cluster
 from pyomo_ufl.methods.one_level.run import OneLevelRun, as_openings
-from pyomo_ufl.methods.run import Settings
-from pyomo_ufl.modeling.solvers import Solver
-from pyomo_ufl.problem.arrays import Floats
-from pyomo_ufl.problem.checks import Labels, as_count, as_number, picked
-from pyomo_ufl.problem.errors import InputError
-from pyomo_ufl.problem.instance import Instance
+from pyomo_ufl.reductions.factors import GAMMA_0
+from pyomo_ufl.relaxation.fractional import NOISE, Shares
+from pyomo_ufl.rounding import a1 as rounding
+from pyomo_ufl.rounding import derandomization
+from pyomo_ufl.rounding.sparsening import sparsen
+from pyomo_ufl.search.run import Settings
 
 
 @dataclass(frozen=True)

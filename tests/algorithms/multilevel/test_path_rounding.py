@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from pyomo_ufl import MultilevelInstance
-from pyomo_ufl.algorithms.multilevel.path_rounding import Arcs, Flows, clusters, flows_within, most_flow, round_flows
-from pyomo_ufl.modeling.multilevel_core import solve_relaxation
-from pyomo_ufl.modeling.solvers import Solver
+from pyomo_ufl.backends.solver import Solver
+from pyomo_ufl.relaxation.multilevel_restricted_model import solve_relaxation
+from pyomo_ufl.rounding.path_rounding import Arcs, Flows, clusters, flows_within, most_flow, round_flows
 from tests.multilevel_support import network_of, path_lp, set_cover
 
 

@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from pyomo_ufl.algorithms.multilevel import factors
-from pyomo_ufl.algorithms.multilevel.quasi_greedy import Trees, _paid_at, augment, quasi_greedy
+from pyomo_ufl.reductions import multilevel_factors as factors
+from pyomo_ufl.rounding.quasi_greedy import Trees, _paid_at, augment, quasi_greedy
 from tests.multilevel_support import all_solutions, in_plane, least_weighted, network_of, set_cover
 
 INSTANCES = [make(2, seed) for make in (in_plane, set_cover) for seed in range(25)]

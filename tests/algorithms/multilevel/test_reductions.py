@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from pyomo_ufl import MultilevelInstance, solve
-from pyomo_ufl.algorithms.factors import Bifactor
-from pyomo_ufl.algorithms.multilevel import factors
-from pyomo_ufl.algorithms.multilevel.reductions import PathReduction, efficient_paths, split
+from pyomo_ufl.reductions import multilevel_factors as factors
+from pyomo_ufl.reductions.factors import Bifactor
+from pyomo_ufl.reductions.fewer_levels import PathReduction, efficient_paths, split
 from tests.multilevel_support import in_plane, least_weighted, network_of, set_cover
 
 CUTS = [(2, 1), (3, 1), (3, 2), (4, 1), (4, 2), (5, 1), (5, 3)]

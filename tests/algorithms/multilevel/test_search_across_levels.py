@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pyomo_ufl import MultilevelInstance
-from pyomo_ufl.algorithms.multilevel.local_search import Neighbourhood
+from pyomo_ufl.search.multilevel_local_search import Neighbourhood
 from tests.multilevel_support import in_plane, network_of
 
 

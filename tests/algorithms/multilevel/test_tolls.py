@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from pyomo_ufl.algorithms.multilevel.ascent import Ascent
-from pyomo_ufl.algorithms.multilevel.certificate import TollBound
-from pyomo_ufl.algorithms.multilevel.fixing import fixing
+from pyomo_ufl.relaxation.multilevel_ascent import Ascent
+from pyomo_ufl.relaxation.multilevel_certificate import TollBound
+from pyomo_ufl.relaxation.multilevel_fixing import fixing
 from tests.multilevel_support import all_paths, all_solutions, in_plane, network_of, optimum, path_lp, set_cover
 
 CASES = list(itertools.product([in_plane, set_cover], [1, 2, 3, 5]))

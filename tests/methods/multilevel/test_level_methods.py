@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import pyomo_ufl as ufl
-from pyomo_ufl.algorithms.multilevel.ascent import Ascent
+from pyomo_ufl.data import limits
 from pyomo_ufl.methods.multilevel.run import MultilevelRun
 from pyomo_ufl.methods.multilevel.search import Search
-from pyomo_ufl.problem import limits
+from pyomo_ufl.relaxation.multilevel_ascent import Ascent
 from tests.multilevel_support import awkward, in_plane, optimum, path_lp, set_cover
 from tests.support import SOLVERS, needs_solver, published
 

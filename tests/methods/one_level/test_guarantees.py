@@ -8,10 +8,11 @@ import pytest
 
 import pyomo_ufl as ufl
 from pyomo_ufl import lemmas
-from pyomo_ufl.algorithms import factors, rounding
 from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.methods.one_level.search import Search
 from pyomo_ufl.paper import GAMMA_0, Steps
+from pyomo_ufl.reductions import factors
+from pyomo_ufl.rounding import a1 as rounding
 from tests.instances import fractional_instances
 from tests.oracles import allowed_sets, brute_force, cost_parts
 

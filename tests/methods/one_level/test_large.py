@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given
 
 import pyomo_ufl as ufl
+from pyomo_ufl.data import limits, nearest
+from pyomo_ufl.data.costs import graph
 from pyomo_ufl.methods.one_level import sampling
-from pyomo_ufl.problem import limits, nearest
-from pyomo_ufl.problem.costs import graph
 from tests.instances import seeds
 from tests.oracles import allowed_sets, brute_force, price_bound
 

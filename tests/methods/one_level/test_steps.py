@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import pyomo_ufl as ufl
-from pyomo_ufl.algorithms.clustering import random_clusters
 from pyomo_ufl.paper import GAMMA_0, Steps
+from pyomo_ufl.rounding.clustering import random_clusters
 from tests.instances import fractional_instances
 from tests.oracles import cost_parts, weighted_costs
 

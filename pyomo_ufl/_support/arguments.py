@@ -1,0 +1,124 @@
+"""Turning what users pass into checked labels and arrays."""
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.errors import InputError, some
+
+Labels = tuple[Hashable, ...]
+
+LARGEST = 1e100  # beyond this, products and squares of costs overflow
+
+
+def is_keyed(values: object) -> bool:
+    """Whether ``values`` is a dict or a pandas Series."""
+    return isinstance(values, Mapping) or (hasattr(values, "items") and hasattr(values, "index"))
+
+
+def as_labels(labels: Iterable[Hashable] | None, count: int | None, name: str) -> Labels:
+    """Distinct plain-Python labels; 0..count-1 by default."""
+    if labels is None:
+        return tuple(range(count or 0))
+    try:
+        if isinstance(labels, str):
+            raise TypeError("it is one string")
+        listed = tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
+        distinct = len(set(listed))
+    except TypeError as error:
+        raise InputError(f"{name} must be a collection of hashable labels, but {error}.") from None
+    if count is not None and len(listed) != count:
+        raise InputError(f"{name} has {len(listed):,} labels, but the shape of the costs calls for {count:,}.")
+    if distinct < len(listed):
+        raise InputError(f"{name} has duplicate labels: {some(k for k, n in Counter(listed).items() if n > 1)}.")
+    return listed
+
+
+def as_floats(values: Any, name: str) -> Floats:
+    """A float copy."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("complex numbers have no order")
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be a regular array of numbers: {error}.") from None
+
+
+def as_vector(values: Any, labels: Labels, name: str, kind: str, negative: bool = True) -> Floats:
+    """One finite, read-only number for each label, from a number, a sequence, a dict or a Series."""
+    if is_keyed(values):
+        values = _in_label_order(values, labels, name, kind)
+    vector = as_floats(values, name)
+    if vector.ndim == 0:
+        vector = np.full(len(labels), vector)
+    if vector.shape != (len(labels),):
+        raise InputError(f"{name} has shape {vector.shape}, but it needs one number for each {kind}: {len(labels):,}.")
+    for bad, rule in ((~(np.abs(vector) < LARGEST), "be finite"), ((vector < 0) & (not negative), "not be negative")):
+        if bad.any():
+            first = int(bad.argmax())
+            raise InputError(f"{name} of {kind} {labels[first]!r} is {_show(vector[first])}; it must {rule}.")
+    vector.flags.writeable = False
+    return vector
+
+
+def _in_label_order(values: Any, labels: Labels, name: str, kind: str) -> Sequence[Any]:
+    keys = as_labels(values.keys(), None, name)
+    by_label = dict(zip(keys, (value for _, value in values.items()), strict=True))
+    if not isinstance(values, Mapping) and keys == tuple(range(len(labels))) and set(keys) != set(labels):
+        return list(by_label.values())  # a column of a table with the default index
+    if missing := [label for label in labels if label not in by_label]:
+        raise InputError(f"{name} has no entry for {kind} {some(missing)}.")
+    if extra := by_label.keys() - set(labels):
+        raise InputError(f"{name} has an entry for {some(key for key in keys if key in extra)}, which is no {kind}.")
+    return [by_label[label] for label in labels]
+
+
+def as_mask(chosen: Iterable[Hashable], labels: Labels, name: str) -> Mask:
+    """Which of ``labels`` are among ``chosen``."""
+    if isinstance(chosen, str) or not isinstance(chosen, Iterable):
+        raise InputError(f"{name} must be a collection of facility labels, such as [{chosen!r}].")
+    mask = np.zeros(len(labels), bool)
+    if listed := list(chosen):
+        if isinstance(listed[0], bool | np.bool_) and not any(isinstance(label, bool) for label in labels):
+            raise InputError(f"{name} must list the labels of facilities, not a True or False for each.")
+        position = {label: k for k, label in enumerate(labels)}
+        if strangers := [x for x in listed if not isinstance(x, Hashable) or x not in position]:
+            raise InputError(f"{name} names {some(strangers)}, which is no facility.")
+        mask[[position[label] for label in listed]] = True
+    return mask
+
+
+def picked(labels: Labels, mask: Mask) -> Labels:
+    return tuple(labels[k] for k in np.flatnonzero(mask).tolist())
+
+
+def as_number(value: Any, name: str, least: float = 0) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float(value) < math.inf:
+        raise InputError(f"{name} must be a finite number of at least {least:g}, not {value!r}.")
+    return float(value)
+
+
+def as_count(value: Any, name: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value < 0 or value % 1:
+        raise InputError(f"{name} must be a whole number of at least 0, not {value!r}.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def is_bad_cost(cost: Floats) -> Mask:
+    return ~((np.abs(cost) < LARGEST) | (cost == np.inf))
+
+
+def bad_cost(value: float, facility: Hashable, client: Hashable) -> InputError:
+    return InputError(
+        f"The cost from facility {facility!r} to client {client!r} is {_show(value)}. "
+        f"Give a number below {LARGEST:g} in size, or inf to forbid the link."
+    )
+
+
+def _show(value: float) -> str:
+    return "NaN" if math.isnan(value) else f"{value:g}"

@@ -1,1 +1,0 @@
-"""Arrays in, arrays out, no Pyomo. Importing a module here may import numba."""

@@ -1,1 +1,0 @@
-"""The algorithms for k levels (Section 6): arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Calling any Pyomo solver."""

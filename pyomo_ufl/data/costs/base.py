@@ -1,0 +1,117 @@
+"""What every cost storage can answer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Floats, Ints
+from pyomo_ufl._support.clock import Clock
+from pyomo_ufl.data import limits
+
+CHUNK_ENTRIES = 1_000_000
+
+
+def chunks(clients: Ints, width: int) -> Iterator[Ints]:
+    """Runs of clients small enough that ``width`` numbers for each take little memory and time."""
+    size = max(1, CHUNK_ENTRIES // max(1, width))
+    return (clients[first : first + size] for first in range(0, len(clients), size))
+
+
+def offered(prices: Floats, demand: Floats, cost: Floats) -> Floats:
+    """max(0, v_j - d_j c_ij)."""
+    with np.errstate(invalid="ignore"):  # 0 * inf is NaN, which fmax passes over
+        return np.fmax(prices - demand * cost, 0)
+
+
+class Costs(ABC):
+    """An m x n table of unit costs, which need not exist as an array. Forbidden links cost inf."""
+
+    shape: tuple[int, int]
+
+    @abstractmethod
+    def columns(self, clients: Ints) -> Floats:
+        """A row for each of these clients, with its cost from every facility."""
+
+    @abstractmethod
+    def restrict(self, facilities: Ints, clients: Ints) -> "Costs":
+        """The costs between these facilities and these clients, renumbered from 0."""
+
+    @abstractmethod
+    def reach_classes(self) -> Ints:
+        """A number for each client, shared only by clients that the same facilities can reach."""
+
+    def places(self) -> Ints:
+        """A number for each facility, shared only by facilities that have the same costs."""
+        return np.arange(self.shape[0])
+
+    def prepare(self, clock: Clock) -> None:  # noqa: B027
+        """Do whatever pays only when most clients are about to be searched."""
+
+    def sample_size(self, wanted: int) -> int:
+        """About that many facilities, or fewer if those would be far quicker to search."""
+        return wanted
+
+    def nearest(self, clients: Ints, count: int) -> tuple[Ints, Floats]:
+        """Each client's ``count`` <= m nearest facilities and their costs, padded with inf."""
+        return smallest(self.columns(clients), count)
+
+    def closest(self) -> tuple[Ints, Floats]:
+        """Every client's nearest facility and its cost."""
+        found = [self.nearest(part, 1) for part in chunks(np.arange(self.shape[1]), self.search_width(1))]
+        return np.concatenate([f[:, 0] for f, _ in found]), np.concatenate([c[:, 0] for _, c in found])
+
+    def search_width(self, count: int) -> int:
+        """About how many entries ``nearest`` touches for one client."""
+        return self.shape[0]
+
+    def offers(self, prices: Floats, demand: Floats, clock: Clock) -> Floats:
+        """sum_j max(0, v_j - d_j c_ij) for every facility i, in bounded memory."""
+        total = np.zeros(self.shape[0])
+        for part in chunks(np.arange(self.shape[1]), self.shape[0]):
+            clock.check()
+            total += offered(prices[part, None], demand[part, None], self.columns(part)).sum(axis=0)
+        return total
+
+    def dense(self) -> Floats:
+        m, n = self.shape
+        limits.refuse_above(
+            m * n,
+            limits.DENSE_ENTRIES,
+            f"The entries of a dense {m:,} x {n:,} cost matrix",
+            "solve() with the default method needs no such matrix.",
+        )
+        return self.columns(np.arange(n)).T
+
+    def links(self) -> tuple[Ints, Ints, Floats]:
+        """Facility, client and cost of every allowed link, by facility."""
+        matrix = self.dense()
+        facility, client = np.nonzero(np.isfinite(matrix))
+        return facility, client, matrix[facility, client]
+
+    def most_links(self) -> int:
+        """An upper bound on the number of links that allocates next to nothing."""
+        return self.shape[0] * self.shape[1]
+
+    @cached_property
+    def metric(self) -> bool | None:
+        """Whether the triangle inequality holds; None if that is too much work to check."""
+        return self._check_metric()
+
+    def _check_metric(self) -> bool | None:
+        from pyomo_ufl.data.metric import check_metric
+
+        return check_metric(self)
+
+
+def smallest(rows: Floats, count: int) -> tuple[Ints, Floats]:
+    """Positions and values of the least ``count`` entries of each row, in rising order."""
+    if count == 1:
+        order = rows.argmin(axis=1)[:, None]
+    elif 2 * count >= rows.shape[1]:
+        order = rows.argsort(axis=1)[:, :count]
+    else:
+        order = rows.argpartition(count - 1, axis=1)[:, :count]
+        order = np.take_along_axis(order, np.take_along_axis(rows, order, axis=1).argsort(axis=1), axis=1)
+    return order, np.take_along_axis(rows, order, axis=1)

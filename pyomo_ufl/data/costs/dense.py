@@ -1,0 +1,30 @@
+"""Costs held as a matrix."""
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Floats, Ints
+from pyomo_ufl.data.costs.base import Costs
+
+
+class DenseCosts(Costs):
+    def __init__(self, matrix: Floats) -> None:
+        """Takes over ``matrix``, which is facilities x clients."""
+        self.shape = (matrix.shape[0], matrix.shape[1])
+        self._by_client = np.ascontiguousarray(matrix.T)
+        self._by_client.flags.writeable = False
+
+    def columns(self, clients: Ints) -> Floats:
+        return self._by_client[clients]
+
+    def restrict(self, facilities: Ints, clients: Ints) -> "DenseCosts":
+        return DenseCosts(self._by_client.take(facilities, axis=1).take(clients, axis=0).T)
+
+    def reach_classes(self) -> Ints:
+        reached_by_all = np.isfinite(self._by_client).all(axis=1)
+        return np.where(reached_by_all, -1, np.arange(self.shape[1]))
+
+    def dense(self) -> Floats:
+        return self._by_client.T
+
+    def most_links(self) -> int:
+        return int(np.isfinite(self._by_client).sum())

@@ -1,0 +1,124 @@
+"""Costs that are shortest paths in a network."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Floats, Ints
+from pyomo_ufl._support.clock import Clock
+from pyomo_ufl.data.costs.base import CHUNK_ENTRIES, Costs, chunks, offered
+
+TABLE_ENTRIES = 40_000_000
+
+
+class GraphCosts(Costs):
+    def __init__(self, inbound: Any, facility_nodes: Ints, client_nodes: Ints, symmetric: bool) -> None:
+        """``inbound`` is a scipy CSR array whose row u holds the edges *into* u, since searches start at clients."""
+        self.shape = (len(facility_nodes), len(client_nodes))
+        self.inbound, self.symmetric = inbound, symmetric
+        self.facility_nodes, self.client_nodes = facility_nodes, client_nodes
+        self._table: Floats | None = None
+
+    @cached_property
+    def _outbound(self) -> Any:
+        return self.inbound if self.symmetric else self.inbound.T.tocsr()
+
+    @cached_property
+    def _facility_at(self) -> Ints:
+        facility_at = np.full(self.inbound.shape[0], -1, np.int32)
+        facility_at[self.facility_nodes] = np.arange(self.shape[0])
+        return facility_at
+
+    @cached_property
+    def _edges(self) -> tuple[Ints, Ints, Floats]:
+        return self.inbound.indptr.astype(np.int64), self.inbound.indices.astype(np.int32), self.inbound.data
+
+    def prepare(self, clock: Clock) -> None:
+        """With few facilities, one full search from each beats a long search from every client."""
+        from scipy.sparse.csgraph import dijkstra
+
+        (m, n), nodes = self.shape, self.inbound.shape[0]
+        if self._table is None and m * nodes <= TABLE_ENTRIES and (8 * m < n or m * nodes <= CHUNK_ENTRIES):
+            table = np.empty((n, m))
+            for part in chunks(np.arange(m), nodes):
+                clock.check()
+                table[:, part] = dijkstra(self._outbound, indices=self.facility_nodes[part])[:, self.client_nodes].T
+            self._table = table
+
+    def sample_size(self, wanted: int) -> int:
+        tabled = max(1, TABLE_ENTRIES // self.inbound.shape[0])
+        return min(wanted, tabled) if wanted < 4 * tabled else wanted
+
+    def _search(self, clients: Ints, count: int, radius: Floats) -> tuple[Ints, Floats]:
+        from pyomo_ufl.data.costs.bounded_search import nearest_facilities
+
+        sources = self.client_nodes[clients].astype(np.int64)
+        return nearest_facilities(*self._edges, self._facility_at, sources, count, radius)
+
+    def columns(self, clients: Ints) -> Floats:
+        from scipy.sparse.csgraph import dijkstra
+
+        if len(clients) > self.shape[0]:
+            self.prepare(Clock())
+        if self._table is not None:
+            return self._table[clients]
+        parts = chunks(self.client_nodes[clients], self.inbound.shape[0])
+        return np.vstack([dijkstra(self.inbound, indices=part)[:, self.facility_nodes] for part in parts])
+
+    def nearest(self, clients: Ints, count: int) -> tuple[Ints, Floats]:
+        if self._table is not None:
+            return super().nearest(clients, count)
+        return self._search(clients, count, np.full(len(clients), np.inf))
+
+    def closest(self) -> tuple[Ints, Floats]:
+        from scipy.sparse.csgraph import dijkstra
+
+        cost, _, source = dijkstra(self._outbound, indices=self.facility_nodes, min_only=True, return_predecessors=True)
+        return self._facility_at[np.maximum(source[self.client_nodes], 0)], cost[self.client_nodes]
+
+    def search_width(self, count: int) -> int:
+        return count * self.inbound.shape[0] // self.shape[0] if self._table is None else self.shape[0]
+
+    def offers(self, prices: Floats, demand: Floats, clock: Clock) -> Floats:
+        if self._table is not None:
+            return super().offers(prices, demand, clock)
+        from pyomo_ufl._support.compiling import in_parallel
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            radius = np.where(prices > 0, prices / demand, 0)
+        if 4 * self.shape[0] < self.shape[1]:
+            return self._offers_by_facility(prices, demand, float(radius.max()), clock)
+
+        def offers_of(part: Ints) -> Floats:
+            clock.check()
+            facility, cost = self._search(part, self.shape[0], radius[part])
+            row, rank = np.nonzero(np.isfinite(cost))
+            amounts = offered(prices[part][row], demand[part][row], cost[row, rank])
+            return np.bincount(facility[row, rank], amounts, self.shape[0]).astype(float)
+
+        def offers_of_many(clients: Ints) -> Floats:
+            return sum(map(offers_of, chunks(clients, self.inbound.shape[0])), np.zeros(self.shape[0]))
+
+        return np.sum(in_parallel(offers_of_many, np.array_split(np.arange(self.shape[1]), 8)), axis=0)
+
+    def _offers_by_facility(self, prices: Floats, demand: Floats, radius: float, clock: Clock) -> Floats:
+        from scipy.sparse.csgraph import dijkstra
+
+        offers = []
+        for part in chunks(self.facility_nodes, self.inbound.shape[0]):
+            clock.check()
+            cost = dijkstra(self._outbound, indices=part, limit=radius)[:, self.client_nodes]
+            offers.append(offered(prices, demand, cost).sum(axis=1))
+        return np.concatenate(offers)
+
+    def restrict(self, facilities: Ints, clients: Ints) -> "GraphCosts":
+        return GraphCosts(self.inbound, self.facility_nodes[facilities], self.client_nodes[clients], self.symmetric)
+
+    def reach_classes(self) -> Ints:
+        from scipy.sparse.csgraph import connected_components
+
+        return connected_components(self.inbound, connection="strong")[1][self.client_nodes]
+
+    def _check_metric(self) -> bool | None:
+        return self.symmetric or super()._check_metric()

@@ -1,0 +1,136 @@
+"""Costs computed from coordinates, searched through a k-d tree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Floats, Ints
+from pyomo_ufl._support.clock import Clock
+from pyomo_ufl.data.costs.base import Costs
+
+EARTH_RADIUS_KM = 6371.0088
+TSPLIB_EARTH_RADIUS_KM = 6378.388
+GROUP = 256
+
+
+def _unchanged(values: Floats) -> Floats:
+    return values
+
+
+def _on_unit_sphere(degrees: Floats) -> Floats:
+    lat, lon = np.radians(degrees).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def _angle(chord: Floats) -> Floats:
+    return 2 * np.arcsin(np.minimum(chord / 2, 1))
+
+
+def _whole(distance: Floats) -> Floats:
+    """Round up, forgiving the last digits of a square root."""
+    return np.ceil(distance * (1 - 1e-14))
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """A cost that rises with the p-norm distance between embedded points, so that a k-d tree can search it."""
+
+    norm: int = 2
+    to_cost: Callable[[Floats], Floats] = _unchanged
+    embed: Callable[[Floats], Floats] = _unchanged
+    metric: bool = True
+
+    @property
+    def on_earth(self) -> bool:
+        """Whether points are (lat, lon) in degrees."""
+        return self.embed is _on_unit_sphere
+
+
+GEOMETRIES = {
+    "euclidean": Geometry(),
+    "manhattan": Geometry(norm=1),
+    "haversine": Geometry(to_cost=lambda chord: EARTH_RADIUS_KM * _angle(chord), embed=_on_unit_sphere),
+    # TSPLIB's rules. Rounding up keeps the triangle inequality; rounding to nearest can break it.
+    "tsplib_euc_2d": Geometry(to_cost=lambda distance: np.floor(distance + 0.5), metric=False),
+    "tsplib_ceil_2d": Geometry(to_cost=_whole),
+    "tsplib_att": Geometry(to_cost=lambda distance: _whole(distance / np.sqrt(10))),
+    "tsplib_geo": Geometry(
+        to_cost=lambda chord: np.floor(TSPLIB_EARTH_RADIUS_KM * _angle(chord) + 1) * (chord > 0), embed=_on_unit_sphere
+    ),
+}
+
+
+class PointCosts(Costs):
+    def __init__(self, facility_points: Floats, client_points: Floats, geometry: str, rate: float = 1.0) -> None:
+        """``geometry`` is a key of GEOMETRIES, and ``rate`` the cost of one unit of distance."""
+        self.shape = (len(facility_points), len(client_points))
+        self.facility_points, self.client_points = facility_points, client_points
+        self.geometry, self.rate = geometry, rate
+        embed = GEOMETRIES[geometry].embed
+        self._facilities, self._clients = embed(facility_points), embed(client_points)
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self._facilities)
+
+    def _priced(self, distance: Floats) -> Floats:
+        cost = GEOMETRIES[self.geometry].to_cost(distance)
+        return cost if self.rate == 1 else self.rate * cost
+
+    def columns(self, clients: Ints) -> Floats:
+        from scipy.spatial.distance import cdist
+
+        name = "cityblock" if GEOMETRIES[self.geometry].norm == 1 else "euclidean"
+        return self._priced(cdist(self._clients[clients], self._facilities, name))
+
+    def _tree_pays(self, count: int) -> bool:
+        return 16 * count < self.shape[0]
+
+    def nearest(self, clients: Ints, count: int) -> tuple[Ints, Floats]:
+        if not self._tree_pays(count):
+            return super().nearest(clients, count)
+        distance, facility = self._tree.query(self._clients[clients], count, p=GEOMETRIES[self.geometry].norm)
+        return facility.reshape(-1, count), self._priced(distance.reshape(-1, count))
+
+    def offers(self, prices: Floats, demand: Floats, clock: Clock) -> Floats:
+        """Takes the clients in compact groups, each with only the facilities that its prices can reach."""
+        from scipy.spatial import KDTree
+
+        from pyomo_ufl._support.compiling import in_parallel
+
+        norm = GEOMETRIES[self.geometry].norm
+
+        def offers_of(clients: Ints) -> Floats:
+            total = np.zeros(self.shape[0])
+            for group in np.array_split(clients, len(clients) // GROUP + 1):
+                centre = self._clients[group].mean(axis=0)
+                spread = np.linalg.norm(self._clients[group] - centre, norm, axis=1).max() * (1 + 1e-9)
+                least = np.linalg.norm(self._facilities - centre, norm, axis=1) * (1 - 1e-9) - spread
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    radius = np.where(prices[group] > 0, prices[group] / demand[group], 0).max()
+                if len(near := np.flatnonzero(self._priced(np.maximum(least, 0)) < radius)):
+                    total[near] += Costs.offers(self.restrict(near, group), prices[group], demand[group], clock)
+            return total
+
+        neighbourly = KDTree(self._clients).indices
+        return np.sum(in_parallel(offers_of, np.array_split(neighbourly, min(8, len(neighbourly)))), axis=0)
+
+    def search_width(self, count: int) -> int:
+        return 4 * count if self._tree_pays(count) else self.shape[0]
+
+    def restrict(self, facilities: Ints, clients: Ints) -> "PointCosts":
+        return PointCosts(self.facility_points[facilities], self.client_points[clients], self.geometry, self.rate)
+
+    def reach_classes(self) -> Ints:
+        return np.zeros(self.shape[1], np.int64)
+
+    def places(self) -> Ints:
+        return np.unique(self.facility_points, axis=0, return_inverse=True)[1].ravel()
+
+    def _check_metric(self) -> bool | None:
+        return GEOMETRIES[self.geometry].metric or super()._check_metric()

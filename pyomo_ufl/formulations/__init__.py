@@ -1,0 +1,1 @@
+"""The declarative Pyomo models."""

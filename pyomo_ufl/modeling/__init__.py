@@ -1,1 +1,0 @@
-"""The declarative blocks, the call to a solver, and the core LP and MIP."""

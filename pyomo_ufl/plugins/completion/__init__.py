@@ -1,5 +1,0 @@
-"""Facility location inside a larger model: round the sites, and let a solver do the rest."""
-
-from pyomo_ufl.plugins.completion.search import Search
-
-__all__ = ["Search"]

@@ -1,1 +1,0 @@
-"""Instances, cost storage, results and errors. Nothing here knows Pyomo or an algorithm."""

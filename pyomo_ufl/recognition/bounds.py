@@ -1,0 +1,74 @@
+"""Rows that only bound or fix variables, such as ``y[3] == 1`` or ``y[1] + y[2] <= 0``."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl.data.feasibility import ABSOLUTE
+from pyomo_ufl.data.program import Program
+from pyomo_ufl.errors import InfeasibleError, some
+
+NOISE = 1e-9
+
+
+def tightened(program: Program) -> Program:
+    """The same program, with the bounds that such rows imply. The rows stay."""
+    program = _with_row_bounds(program)
+    _check_rows(program)
+    return _with_forced_values(_without_oversized(program))
+
+
+def implied_upper(program: Program) -> Floats:
+    """A variable is no larger than any sum of non-negative variables that it is in."""
+    row, column, coefficient = program.entries
+    in_sum = ((program.row_sign != 0) & ~program.rows_with(program.lower < 0))[row]
+    upper = program.upper.copy()
+    np.minimum.at(upper, column[in_sum], (program.sum_limit[row] / coefficient)[in_sum])
+    return upper
+
+
+def _with_row_bounds(program: Program) -> Program:
+    row, column, coefficient = program.entries.where(program.lengths[program.entries.row] == 1)
+    least, most = np.sort([program.row_lower[row] / coefficient, program.row_upper[row] / coefficient], axis=0)
+    lower, upper = program.lower.copy(), program.upper.copy()
+    np.maximum.at(lower, column, least)
+    np.minimum.at(upper, column, most)
+    lower = np.where(program.integer, np.ceil(lower - ABSOLUTE), lower)
+    upper = np.where(program.integer, np.floor(upper + ABSOLUTE), upper)
+    if (crossed := lower > upper + NOISE * np.maximum(1, np.abs(upper))).any():
+        first = crossed.argmax()
+        rows = "".join(f" and the row {program.rows[r].name!r}" for r in row[column == first][:3])
+        raise InfeasibleError(
+            f"The model is infeasible: no value of {program.variables[first].name!r} suits its domain, "
+            f"its bounds or fixed value{rows}."
+        )
+    return replace(program, lower=np.minimum(lower, upper), upper=upper)
+
+
+def _check_rows(program: Program) -> None:
+    """A row that cannot hold even by itself is named here, where a solver would only say "infeasible"."""
+    _, column, coefficient = program.entries
+    for side, limit in ((1, program.row_upper), (-1, program.row_lower)):
+        terms = coefficient * np.where(side * coefficient > 0, program.lower[column], program.upper[column])
+        nearest, noise = program.sum_by_row(terms), ABSOLUTE + NOISE * program.sum_by_row(np.abs(terms))
+        if (broken := side * nearest > side * limit + noise).any():
+            names = some(program.rows[row].name for row in np.flatnonzero(broken))
+            raise InfeasibleError(f"The model is infeasible: no values within the variables' bounds can meet {names}.")
+
+
+def _without_oversized(program: Program) -> Program:
+    """Fix the integers for which a row has no room, as ``sum(km * x) <= radius`` has none for a distant site."""
+    oversized = program.integer & (program.lower == 0) & (implied_upper(program) < 1 - 100 * ABSOLUTE)
+    return replace(program, upper=np.where(oversized, 0, program.upper))
+
+
+def _with_forced_values(program: Program) -> Program:
+    """Fix the variables of each sum that meets its limit only when all of them are at a bound."""
+    row, column, coefficient = program.entries
+    lower, upper = program.lower.copy(), program.upper.copy()
+    for side, limit in ((1, program.row_upper), (-1, program.row_lower)):
+        at = np.where(side * coefficient > 0, lower[column], upper[column])
+        forced = ((program.row_sign != 0) & np.isfinite(limit) & (program.sum_by_row(coefficient * at) == limit))[row]
+        lower[column[forced]] = upper[column[forced]] = at[forced]
+    return replace(program, lower=lower, upper=upper)

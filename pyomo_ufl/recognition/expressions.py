@@ -1,0 +1,237 @@
+"""From a Pyomo model to a ``Program``. No other module looks at expressions."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import numeric_expr, relational_expr
+from pyomo.core.kernel.block import IBlock
+from pyomo.repn import generate_standard_repn
+from scipy.sparse import csr_array
+
+from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl.data.program import Program, mask_of
+from pyomo_ufl.errors import InputError, some
+
+UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+FIELDS = attrgetter("_domain", "_lb", "_ub", "_fixed", "_component")  # one visit to each variable is the quickest
+AT_MOST_ZERO = (-math.inf, 0.0)
+
+
+def read(model: Any, also: Iterable[Any] = ()) -> Program:
+    """The active part of the model, at the present values of its Params. ``also`` are further variables to list."""
+    _check_components(model)
+    objective = _only_objective(model)
+    rows, terms = _active_rows(model), _Terms()
+    try:
+        terms.add_rows(rows)
+        constant = terms.add(objective.expr, int(objective.sense))
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise InputError(f"Cannot read {[*rows, objective][len(terms.ends)].name!r}: {error}") from None
+    variables, column = _numbered(itertools.chain(terms.variables, also))
+    fields = np.fromiter(itertools.chain.from_iterable(map(FIELDS, variables)), object).reshape(-1, 5)
+    lower, upper, integer = _ranges(variables, _ids(fields[:, :3]), fields[:, 3].astype(bool))
+
+    # The objective is the last row.
+    shape, count = (len(rows) + 1, len(variables)), len(terms.variables)
+    starts = np.concatenate([[0], np.fromiter(terms.ends, np.int64), [count]])
+    matrix = csr_array((np.fromiter(terms.coefficients, float, count), column[:count], starts), shape=shape)
+    row_lower, row_upper = np.append(np.fromiter(terms.limits, float), [constant] * 2).reshape(-1, 2).T.copy()
+    _check_numbers(matrix, row_lower, row_upper, [*rows, objective], variables)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return Program(
+        variables=variables,
+        rows=rows,
+        matrix=matrix[:-1],
+        row_lower=row_lower[:-1],
+        row_upper=row_upper[:-1],
+        lower=lower,
+        upper=upper,
+        integer=integer,
+        family=_ids(fields[:, 4]),
+        complemented=np.zeros(len(variables), bool),
+        cost=matrix[-1:].toarray()[0],
+        constant=float(constant),
+        sense=int(objective.sense),
+    )
+
+
+def check_is_model(model: Any) -> None:
+    if not isinstance(model, BlockData):
+        hint = " For an instance, use ufl.solve(instance)." if hasattr(model, "opening_costs") else ""
+        hint = " pyomo.kernel is not supported: use a ConcreteModel." if isinstance(model, IBlock) else hint
+        raise InputError(f"Expected a Pyomo model, not a {type(model).__name__}.{hint}")
+    if not model.parent_component().is_constructed():
+        raise InputError(f"The AbstractModel {model.name!r} is not constructed. Pass model.create_instance(data).")
+
+
+def _check_components(model: Any) -> None:
+    check_is_model(model)
+    for ctype in model.collect_ctypes(active=True):
+        if issubclass(ctype, ActiveComponent) and ctype not in UNDERSTOOD:
+            for component in model.component_data_objects(ctype, active=True):
+                raise InputError(
+                    f"The {ctype.__name__} {component.name!r} is not supported: only linear Constraints are. "
+                    "Deactivate it, or reformulate the model first."
+                )
+
+
+def _only_objective(model: Any) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if not objectives:
+        raise InputError(f"The model {model.name!r} has no active objective.")
+    if len(objectives) > 1:
+        names = some(objective.name for objective in objectives)
+        raise InputError(f"The model has {len(objectives)} active objectives: {names}. Deactivate all but one.")
+    return objectives[0]
+
+
+def _active_rows(model: Any) -> list[Any]:
+    """Pyomo's own iterator walks each index set, which takes longer than reading the rows does."""
+    components = list(model.component_objects(pyo.Constraint, active=True))
+    if any(component.is_reference() for component in components):
+        return list(model.component_data_objects(pyo.Constraint, active=True))
+    return [row for component in components for row in component._data.values() if row._active]
+
+
+class _Terms:
+    """The linear terms of one expression after another.
+
+    Pyomo's own readers fold fixed variables into constants, but a site that is fixed open is still a site.
+    """
+
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self.coefficients: list[float] = []
+        self.ends: list[int] = []
+        self.limits: list[float] = []  # for each row, the least and the greatest sum of its terms
+
+    def add_rows(self, rows: list[Any]) -> None:
+        variables, coefficients, limits, ends = self.variables, self.coefficients, self.limits, self.ends
+        inequality, equality = relational_expr.InequalityExpression, relational_expr.EqualityExpression
+        for row in rows:
+            relation = row.expr
+            kind = relation.__class__
+            if kind is inequality or kind is equality:
+                left, right = sides = relation.args
+                if kind is inequality and left.__class__ is VarData is right.__class__:  # most rows of most models
+                    variables += sides
+                    coefficients += (1.0, -1.0)
+                    limits += AT_MOST_ZERO
+                else:
+                    limit = -self.add(left, 1.0) - self.add(right, -1.0)
+                    limits += (limit if kind is equality else -math.inf, limit)
+            else:
+                lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+                constant = self.add(body, 1.0)
+                limits.append(-math.inf if lower is None else lower - constant)
+                limits.append(math.inf if upper is None else upper - constant)
+            ends.append(len(variables))
+
+    def add(self, expression: Any, factor: float) -> float:
+        """Append the terms of ``factor * expression``, and return its constant."""
+        variables, coefficients = self.variables, self.coefficients
+        constant, pending = 0.0, [((expression,), factor)]
+        while pending:
+            nodes, factor = pending.pop()
+            for node in nodes:
+                if node.__class__ is VarData:
+                    variables.append(node)
+                    coefficients.append(factor)
+                elif node.__class__ is numeric_expr.MonomialTermExpression:
+                    weight, variable = node.args
+                    variables.append(variable)
+                    coefficients.append(factor * (weight if weight.__class__ in native_numeric_types else weight()))
+                elif node.__class__ in native_numeric_types:
+                    constant += factor * float(node)
+                elif node.is_variable_type():
+                    variables.append(node)
+                    coefficients.append(factor)
+                elif not node.is_potentially_variable():
+                    constant += factor * node()
+                else:
+                    pending.append(_unwrapped(node, factor))
+        return constant
+
+
+def _unwrapped(node: Any, factor: float) -> tuple[Any, float]:
+    """Simpler nodes and a new factor, such that the factor times their sum is ``factor * node``."""
+    if isinstance(node, numeric_expr.SumExpression):
+        return node.args, factor
+    if node.is_named_expression_type():
+        if node.expr is None:
+            raise ValueError(f"the Expression {node.name!r} is empty.")
+        return (node.expr,), factor
+    if isinstance(node, numeric_expr.NegationExpression):
+        return node.args, -factor
+    if isinstance(node, numeric_expr.ProductExpression):
+        for is_number in (_is_parameter, pyo.is_fixed):
+            for weight, rest in (node.args, node.args[::-1]):
+                if is_number(weight):
+                    return (rest,), factor * pyo.value(weight)
+    if isinstance(node, numeric_expr.DivisionExpression) and pyo.is_fixed(node.args[1]):
+        return node.args[:1], factor / pyo.value(node.args[1])
+    linear = generate_standard_repn(node, quadratic=False)
+    if not linear.is_linear():
+        raise ValueError(f"the term {str(node)[:80]} is nonlinear, and only linear models are supported.")
+    terms = map(numeric_expr.MonomialTermExpression, zip(linear.linear_coefs, linear.linear_vars, strict=True))
+    return (linear.constant, *terms), factor
+
+
+def _is_parameter(node: Any) -> bool:
+    return node.__class__ in native_numeric_types or not node.is_potentially_variable()
+
+
+def _ids(objects: Any) -> Ints:
+    """The addresses that an array of objects holds. ``map(id, objects)`` is several times slower."""
+    return np.frombuffer(objects.tobytes(), np.intp).astype(np.int64).reshape(objects.shape)
+
+
+def _numbered(occurrences: Iterable[Any]) -> tuple[list[Any], Ints]:
+    """The distinct variables in order of appearance, and the number of each occurrence."""
+    held = np.fromiter(occurrences, object)
+    _, first, inverse = np.unique(_ids(held), return_index=True, return_inverse=True)
+    is_first = mask_of(first, len(held))
+    return held[is_first].tolist(), (np.cumsum(is_first) - 1)[first][inverse]
+
+
+def _ranges(variables: list[Any], declared: Ints, fixed: Mask) -> tuple[Floats, Floats, Mask]:
+    """The bounds and integrality. A variable that is fixed outside its bounds gets bounds that cross."""
+    # Pyomo is slow to work out bounds, so ask once for each run of variables that hold the very same objects.
+    is_new = np.diff(declared, axis=0, prepend=0).any(axis=1)
+    ranges = np.array([_range(variables[k]) for k in np.flatnonzero(is_new).tolist()], float).reshape(-1, 3)
+    lower, upper, integer = ranges[np.cumsum(is_new) - 1].T.copy()
+    for column in np.flatnonzero(fixed).tolist():
+        value = variables[column].value
+        if value is None or not math.isfinite(value):
+            raise InputError(f"The variable {variables[column].name!r} is fixed, but its value is {value}.")
+        lower[column], upper[column] = max(lower[column], value), min(upper[column], value)
+    return lower, upper, integer > 0
+
+
+def _range(variable: Any) -> tuple[float, float, bool]:
+    try:
+        if not variable.is_integer() and not variable.is_continuous():
+            raise ValueError(f"its domain {variable.domain} is neither an interval nor a range of integers.")
+        lower, upper = variable.bounds
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise InputError(f"Cannot read the variable {variable.name!r}: {error}") from None
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper, variable.is_integer()
+
+
+def _check_numbers(matrix: csr_array, lower: Floats, upper: Floats, rows: list[Any], variables: list[Any]) -> None:
+    if (bad := ~np.isfinite(matrix.data)).any():
+        entry = int(bad.argmax())
+        row, variable = rows[np.searchsorted(matrix.indptr, entry, "right") - 1], variables[matrix.indices[entry]]
+        raise InputError(f"The coefficient of {variable.name!r} in {row.name!r} is NaN or infinite.")
+    if (bad := ~((lower < np.inf) & (upper > -np.inf))).any():
+        raise InputError(f"The constant in {rows[bad.argmax()].name!r} is NaN or infinite.")

@@ -1,0 +1,59 @@
+"""Labels for sites and clients, from the indices that the model itself uses."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from pyomo_ufl._support.arguments import Labels
+from pyomo_ufl._support.arrays import Ints, Mask
+from pyomo_ufl.data.program import Program
+
+Key = tuple[Hashable, ...]
+
+
+def site_labels(program: Program, sites: Ints, flows: Mask) -> Labels:
+    variables = [program.variables[column] for column in sites]
+    keys = [_key(variable) for variable in variables]
+    if flows[sites].all():  # x[j, j] opens site j
+        keys = [key[: len(key) // 2] if key[: len(key) // 2] * 2 == key else key for key in keys]
+    return _distinct(keys) or tuple(variable.name for variable in variables)
+
+
+def client_labels(program: Program, clients: Ints, gated: Mask) -> Labels:
+    """The index of each client's row. A ConstraintList only counts its rows, so there the variables say more."""
+    rows = [program.rows[client] for client in clients]
+    by_row = _distinct(_key(row) for row in rows)
+    if by_row is not None and not any(isinstance(row.parent_component(), pyo.ConstraintList) for row in rows):
+        return by_row
+    return _distinct(_shared_keys(program, clients, gated)) or by_row or tuple(row.name for row in rows)
+
+
+def _key(member: Any) -> Key:
+    """The indices of a variable or a row, after those of the blocks around it."""
+    index, block = member.index(), member.parent_block()
+    own = () if not member.parent_component().is_indexed() else index if isinstance(index, tuple) else (index,)
+    return own if block is None else (*_key(block), *own)
+
+
+def _shared_keys(program: Program, clients: Ints, gated: Mask) -> list[Key]:
+    """For each client, the parts of the index that all its arcs have in common."""
+    start, samples = program.matrix.indptr, []
+    for row in clients:
+        columns = program.matrix.indices[start[row] : start[row + 1]]
+        arcs = columns[gated[columns]] if gated[columns].any() else columns
+        samples.append([_key(program.variables[arcs[k]]) for k in {0, 1 % len(arcs), len(arcs) // 2, len(arcs) - 1}])
+    size = min(len(key) for keys in samples for key in keys)
+    places = [p for p in range(size) if all(key[p] == keys[0][p] for keys in samples for key in keys)]
+    places = list({tuple(keys[0][p] for keys in samples): p for p in places}.values())  # x[site, j, j] says j twice
+    if all(len(keys) == 1 for keys in samples):  # with one site, its part is shared too
+        places = [p for p in places if len({keys[0][p] for keys in samples}) > 1] or places
+    return [tuple(keys[0][p] for p in places) for keys in samples]
+
+
+def _distinct(keys: Iterable[Key]) -> Labels | None:
+    plain = [tuple(part.item() if isinstance(part, np.generic) else part for part in key) for key in keys]
+    if () in plain or len(set(plain)) < len(plain):
+        return None
+    return tuple(key[0] if len(key) == 1 else key for key in plain)

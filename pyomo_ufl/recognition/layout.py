@@ -1,0 +1,96 @@
+"""Which variables open sites, and which rows serve clients."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Mask
+from pyomo_ufl.data.program import Program, mask_of
+from pyomo_ufl.errors import InputError
+from pyomo_ufl.recognition.definitions import Definitions, substituted
+from pyomo_ufl.recognition.hints import Hints, columns_of
+from pyomo_ufl.recognition.levels import with_idle_sites
+from pyomo_ufl.recognition.links import Links, can_open, gate_choices, link_shaped, shared_gates
+from pyomo_ufl.recognition.network import Network, find_network
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``program`` is what gets solved: in it, the continuous sites that are ``rounded`` have become binary.
+
+    ``reduced`` is the same without the variables of ``definitions``. If not ``is_linked``, the ``links`` only suggest.
+    """
+
+    program: Program
+    reduced: Program
+    definitions: Definitions
+    network: Network
+    links: Links
+    is_linked: bool
+    sites: Mask
+    rounded: Mask
+
+
+def layouts(program: Program, hints: Hints) -> Iterator[Layout]:
+    """The ways to see sites and clients in the program, the likeliest first."""
+    opening, assigning = columns_of(program, hints.opening) & can_open(program), columns_of(program, hints.assigning)
+    for gates, links, is_linked in _readings(program, opening, assigning):
+        reduced, definitions = substituted(program, gates, mask_of(links.arc, program.width))
+        network = find_network(reduced, links, gates, assigning)
+        sites = opening | mask_of(links.gate[network.flows[links.arc]], program.width) | (gates & network.flows)
+        if not sites.any() and not is_linked and _meets_demand(program, links):
+            sites = mask_of(links.gate, program.width)
+        if not sites.any():
+            continue
+        if not opening.any():
+            sites = with_idle_sites(reduced, sites, network.flows | definitions.columns)
+        links = links.through(sites)
+        # Continuous sites over integer arcs are no relaxation of anything: the user means them as written.
+        rounded = sites & ~program.integer & (opening.any() or not program.integer[links.arc].any())
+        gating = mask_of(links.gate, program.width) & is_linked
+        solved, reduced = (_with_binary(each, rounded, gating) for each in (program, reduced))
+        yield Layout(
+            solved, reduced, definitions, network, links, is_linked and len(network.clients) > 0, sites, rounded
+        )
+
+
+def nothing_found(program: Program, name: str) -> InputError:
+    links = link_shaped(program)
+    if len(links.row):
+        example = program.rows[links.row[0]].name
+        missing = f"{example!r} may tie flows to an opening variable, but no row asks that those flows serve a client"
+    else:
+        missing = "no row ties non-negative flows to an opening variable, as x <= y or sum(x) <= M * y does"
+    return InputError(
+        f"No facility location structure was found in the model {name!r}: {missing}. "
+        "If it has one, name its opening variables with open_vars=."
+    )
+
+
+def _readings(program: Program, opening: Mask, assigning: Mask) -> Iterator[tuple[Mask, Links, bool]]:
+    links = link_shaped(program)
+    for gates in [opening] if opening.any() else gate_choices(program, links, assigning):
+        if len((own := links.through(gates)).row):
+            yield gates, own, True
+    for any_number in (False, True):
+        shared = shared_gates(program, any_number)
+        gates = opening if opening.any() else mask_of(shared.gate, program.width) & ~assigning
+        if gates.any():
+            yield gates, shared.through(gates), False
+
+
+def _meets_demand(program: Program, links: Links) -> bool:
+    """Whether several equations balance gated flows and others against an amount, as in a network with stocks."""
+    amounts = (program.row_lower == program.row_upper) & (program.row_lower != 0) & (program.row_sign == 0)
+    return (amounts & program.rows_with(mask_of(links.arc, program.width) & ~program.integer)).sum() > 1
+
+
+def _with_binary(program: Program, rounded: Mask, gating: Mask) -> Program:
+    lower = np.where(rounded | gating, np.maximum(program.lower, 0), program.lower)
+    return replace(
+        program,
+        lower=np.where(rounded, np.ceil(lower), lower),
+        upper=np.where(rounded, np.minimum(np.floor(program.upper), 1), program.upper),
+        integer=program.integer | rounded,
+    )

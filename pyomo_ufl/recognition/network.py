@@ -1,0 +1,148 @@
+"""The rows through which demand is met: one for each client, and the conservation rows of the levels above.
+
+Each such row is a *node*. A flow variable supplies at most one node and draws from at most one. Any choice of nodes is
+safe, since ``proof`` looks at every row afterwards; a good choice leaves the fewest rows unexplained.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl.data.program import Program, mask_of
+from pyomo_ufl.recognition.links import Links, link_shaped, one_sided
+
+NONE = -1
+
+
+@dataclass
+class Network:
+    """For each column: the node that it ``supplies`` and the one that it ``draws`` from, and its weight in each.
+
+    These arrays have a last entry for the column NONE. Client k's row asks for between ``least[k]`` and ``most[k]``.
+    """
+
+    clients: Ints
+    least: Floats
+    most: Floats
+    supplies: Ints
+    gives: Floats
+    draws: Ints
+    takes: Floats
+
+    @property
+    def flows(self) -> Mask:
+        return ((self.supplies != NONE) | (self.draws != NONE))[:-1]
+
+    @property
+    def last_legs(self) -> Mask:
+        """The flows that reach a client."""
+        return np.isin(self.supplies[:-1], self.clients)
+
+    @property
+    def amount(self) -> Floats:
+        """What a client gets if it is served."""
+        return np.where(self.least > 0, self.least, self.most)
+
+
+def find_network(program: Program, links: Links, gates: Mask, assigning: Mask) -> Network:
+    """``assigning`` marks the variables that the user says serve clients, if any."""
+    no_node, no_weight = np.full(program.width + 1, NONE), np.ones(program.width + 1)
+    network = Network(np.zeros(0, int), np.zeros(0), np.zeros(0), no_node, no_weight, no_node.copy(), no_weight.copy())
+    least, most = np.sort([program.row_lower, program.row_upper] * np.where(program.row_sign < 0, -1, 1), axis=0)
+    balances, is_client = _balances(program, gates), np.zeros(program.height, bool)
+    for candidates in _client_candidates(program, links, gates, assigning, balances, least, most):
+        if (chosen := _disjoint(program, candidates & ~program.rows_with(network.supplies[:-1] != NONE))).any():
+            is_client |= chosen
+            _attach(network.supplies, network.gives, program, chosen[program.entries.row])
+            while balances.any() and _add_junctions(network, program, balances):
+                pass
+    network.clients, network.least, network.most = np.flatnonzero(is_client), least[is_client], most[is_client]
+    return network
+
+
+def _client_candidates(
+    program: Program, links: Links, gates: Mask, assigning: Mask, balances: Mask, least: Floats, most: Floats
+) -> Iterator[Mask]:
+    """Sums that ask for some amount, or allow one; the likeliest first."""
+    gated = mask_of(links.arc, program.width)
+    near = assigning if assigning.any() else _near(program, gated, balances)
+    arcs = assigning if assigning.any() else np.isin(program.family, program.family[near]) & ~gates
+    sums = (program.row_sign != 0) & ((least > 0) | ((most > 0) & np.isfinite(most)))
+    # Where x[j, j] opens site j, a client's row holds one gate, as a share like the others.
+    sums &= program.rows_with(arcs) & (program.count_by_row(gates[program.entries.column]) <= program.uniform_rows)
+    required, single, repeats = least > 0, program.lengths == 1, _repeats_a_gate(program, links)
+    optional = ~required & program.rows_with(arcs & (program.upper > 0))
+    # Where flow[i, j] <= demand[j] * u[i, j], the sum of the flows is the client, and not that of the u.
+    if balances.any():
+        feeds = link_shaped(program)
+        feeding = ~program.rows_with(~mask_of(feeds.gate[balances[feeds.row]], program.width))
+        yield sums & required & ~single & ~repeats & ~feeding
+    yield sums & required & ~single & ~repeats
+    yield sums & optional & ~single & ~repeats & program.rows_with(near)
+    yield sums & required & ~single
+    yield sums & optional & ~single & ~repeats
+    yield sums & required
+    # What is left may be capacities.
+    if not (sums & required & ~single).any():
+        yield sums & optional & single
+        yield sums & optional
+
+
+def _near(program: Program, gated: Mask, balances: Mask) -> Mask:
+    """The gated variables, and those that share a balance with one."""
+    return gated | program.columns_in(balances & program.rows_with(gated))
+
+
+def _balances(program: Program, gates: Mask) -> Mask:
+    """The rows that compare flows with flows."""
+    has_zero = (program.row_lower == 0) | (program.row_upper == 0)
+    return (program.row_sign == 0) & has_zero & (program.lengths > 0) & ~program.rows_with(gates)
+
+
+def _repeats_a_gate(program: Program, links: Links) -> Mask:
+    """The rows in which two arcs pass the same gates. That is usual in a capacity or a budget, but not for a client."""
+    signature = np.bincount(links.arc, np.sin(links.gate + 1.0), program.width)
+    row, column, _ = program.entries
+    keep = (signature[column] != 0) & (program.row_sign[row] != 0)
+    row, signature = row[keep], signature[column[keep]]
+    order = np.lexsort((signature, row))
+    same = (np.diff(row[order]) == 0) & (np.diff(signature[order]) == 0)
+    return mask_of(row[order][1:][same], program.height)
+
+
+def _add_junctions(network: Network, program: Program, balances: Mask) -> bool:
+    """Add the rows outflow <= inflow in which known flows go out and only new ones come in."""
+    row, column, coefficient = program.entries
+    loose_end = ((network.supplies != NONE) & (network.draws == NONE))[column] & balances[row]
+    direction = np.sign(program.sum_by_row(loose_end * np.sign(coefficient)))
+    signed = direction[row] * coefficient
+    clash = np.where(signed > 0, network.draws[column] != NONE, network.flows[column])
+    fits = (direction != 0) & (one_sided(program) != -direction) & (program.count_by_row(clash) == 0)
+    chosen = _disjoint(program, fits)[row]
+    _attach(network.draws, network.takes, program, chosen & (signed > 0))
+    _attach(network.supplies, network.gives, program, chosen & (signed < 0))
+    return bool(chosen.any())
+
+
+def _attach(node: Ints, weight: Floats, program: Program, entries: Mask) -> None:
+    row, column, coefficient = program.entries.where(entries)
+    node[column], weight[column] = row, np.abs(coefficient)
+
+
+def _disjoint(program: Program, candidates: Mask) -> Mask:
+    """Rows that share no variable, taken greedily: the longest first, then equations, then in the model's order."""
+    chosen = np.zeros(program.height, bool)
+    if not candidates.any():
+        return chosen
+    rank = np.lexsort((program.row_lower != program.row_upper, -program.lengths)).argsort()
+    row, column, _ = program.entries.where(candidates[program.entries.row])
+    while len(row):
+        best = np.full(program.width, program.height)
+        np.minimum.at(best, column, rank[row])
+        wins = ~mask_of(row[rank[row] > best[column]], program.height)[row]
+        chosen[row[wins]] = True
+        left = ~mask_of(row[mask_of(column[wins], program.width)[column]], program.height)[row]
+        row, column = row[left], column[left]
+    return chosen

@@ -1,0 +1,114 @@
+"""Routes: every way to serve one client in full, along a single chain of flows.
+
+A share, a path variable and a chain of merged flows are all routes, so from here on the spelling no longer matters.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl.data.program import Program, first_of_each, ranks
+from pyomo_ufl.recognition.links import Links
+from pyomo_ufl.recognition.network import NONE, Network
+
+MOST_LEGS = 20_000_000  # about 1 GB of working memory
+MOST_GATES = 8  # on one variable
+
+
+class Misfit(Exception):
+    """The model has sites and clients, but no instance describes them. The message says why."""
+
+
+class Routes(NamedTuple):
+    """A row for each route, from the client upwards, padded with NONE. A route without legs leaves it unserved."""
+
+    client: Ints
+    legs: Ints
+    amounts: Floats
+
+    def where(self, keep: Mask | Ints) -> "Routes":
+        return Routes(self.client[keep], self.legs[keep], self.amounts[keep])
+
+    def leg_costs(self, cost: Floats) -> Floats:
+        return np.append(cost, 0)[self.legs] * self.amounts
+
+    def matrix(self, width: int) -> csr_array:
+        """The value that each route gives to each variable."""
+        route, leg = np.nonzero(self.legs != NONE)
+        return csr_array((self.amounts[route, leg], (route, self.legs[route, leg])), shape=(len(self.legs), width))
+
+
+def all_routes(program: Program, network: Network, gates: Mask) -> Routes:
+    """Leaves out the flows that are fixed at zero, unless they are sites as well."""
+    usable = np.flatnonzero((network.supplies[:-1] != NONE) & ((program.upper > 0) | gates))
+    usable = np.append(usable[np.argsort(network.supplies[usable], kind="stable")], NONE)
+    # A route that has ended is at node NONE, the last one, whose only supplier is the column NONE.
+    suppliers = np.append(np.bincount(network.supplies[usable[:-1]], minlength=program.height), 1)
+    first = np.cumsum(suppliers) - suppliers
+
+    unserved = np.flatnonzero(network.least <= 0)
+    client = np.concatenate([np.arange(len(network.clients)), unserved])
+    node = np.concatenate([network.clients, np.full(len(unserved), NONE)])
+    need = np.concatenate([network.amount, np.zeros(len(unserved))])
+    routes = Routes(client, np.zeros((len(client), 0), np.int32), np.zeros((len(client), 0)))
+    while (node != NONE).any():
+        counts = suppliers[node]
+        if counts.sum() * (routes.legs.shape[1] + 1) > MOST_LEGS:
+            raise Misfit(f"its flows make {counts.sum():,} or more paths, which are too many to compare")
+        parent = np.repeat(np.arange(len(node)), counts)
+        leg = usable[first[node[parent]] + ranks(counts)].astype(np.int32)
+        amount = np.where(leg == NONE, 0.0, need[parent] / network.gives[leg])
+        client, legs, amounts = routes.where(parent)
+        routes = Routes(client, np.column_stack([legs, leg]), np.column_stack([amounts, amount]))
+        node, need = network.draws[leg], amount * network.takes[leg]
+    return routes
+
+
+def busiest_routes(network: Network, x: Floats) -> Routes:
+    """For each client, the route that follows the largest flow of a solution at every node."""
+    flowing = np.flatnonzero((network.supplies[:-1] != NONE) & (x > 0))
+    largest = flowing[first_of_each(network.supplies[flowing], -(x * network.gives[:-1])[flowing])]
+    supplier = dict(zip(network.supplies[largest].tolist(), largest.tolist(), strict=True))
+    node = network.clients
+    legs: list[Ints] = []
+    while not legs or (node != NONE).any():
+        legs.append(np.array([supplier.get(at, NONE) for at in node.tolist()], int))
+        node = network.draws[legs[-1]]
+    table = np.column_stack(legs)
+    return Routes(np.arange(len(table)), table, np.append(x, 0)[table])
+
+
+def gates_on(routes: Routes, links: Links, gates: Mask) -> Ints:
+    """The distinct gates that each route passes, from the client upwards, padded with NONE."""
+    own = np.flatnonzero(gates)
+    arc, gate = np.concatenate([links.arc, own]), np.concatenate([links.gate, own])
+    distinct = first_of_each(arc.astype(np.int64) * len(gates) + gate)
+    arc, gate = arc[distinct], gate[distinct]
+    counts = np.bincount(arc, minlength=len(gates))
+    if counts.max(initial=0) > MOST_GATES:
+        raise Misfit(f"a variable depends on {counts.max()} opening variables")
+    of_column = np.full((len(gates) + 1, counts.max(initial=1)), NONE, np.int32)
+    of_column[arc, ranks(counts)] = gate
+    passed = of_column[routes.legs].reshape(len(routes.legs), routes.legs.shape[1] * of_column.shape[1])
+    for place in range(1, passed.shape[1]):
+        passed[(passed[:, :place] == passed[:, [place]]).any(axis=1), place] = NONE
+    passed = np.take_along_axis(passed, np.argsort(passed == NONE, axis=1, kind="stable"), axis=1)
+    return passed[:, : (passed != NONE).sum(axis=1).max(initial=1)]
+
+
+def without_stray_links(routes: Routes, links: Links, gates: Mask) -> tuple[Links, Ints]:
+    """The links, and ``gates_on`` the routes. A row such as ``x[1, j] <= y[2]`` is a side row, not a second level."""
+    while True:
+        passed = gates_on(routes, links, gates)
+        count = (passed != NONE).sum(axis=1)
+        usual = np.bincount(count[count > 0], minlength=2)[1:].argmax() + 1
+        suspects = np.flatnonzero(np.isin(links.arc, routes.legs[count > usual]))
+        if not len(suspects):
+            return links, passed
+        # Of an arc's gates, suspect the one that the model mentions last.
+        pair = links.arc[suspects].astype(np.int64) * len(gates) + links.gate[suspects]
+        earliest = suspects[first_of_each(pair, links.row[suspects])]
+        stray = earliest[first_of_each(links.arc[earliest], -links.row[earliest])]
+        links = links.where(~np.isin(links.row, links.row[stray]))
