@@ -7,15 +7,15 @@ from pyomo_ufl import plugins as _plugins  # noqa: F401
 from pyomo_ufl.backends.solver import find_programs as _find_programs
 from pyomo_ufl.data import generators
 from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.data.result import Result
-from pyomo_ufl.errors import InfeasibleError, InputError, SolverError, TooLargeError, UFLError
+from pyomo_ufl.errors import InfeasibleError, InputError, SolverError, TooLargeError, UFLError, UFLWarning
 from pyomo_ufl.formulations.block import UFLBlock, build_model
 from pyomo_ufl.methods.solve import solve
 from pyomo_ufl.reductions.algorithm import Algorithm
 
 if TYPE_CHECKING:
     from pyomo_ufl import lemmas, paper
-    from pyomo_ufl.data.multilevel_instance import MultilevelInstance
     from pyomo_ufl.io import load, read, save
     from pyomo_ufl.methods.scenarios import solve_many
     from pyomo_ufl.plugins import inspect, last_result
@@ -33,6 +33,7 @@ __all__ = [
     "TooLargeError",
     "UFLBlock",
     "UFLError",
+    "UFLWarning",
     "build_model",
     "generators",
     "inspect",
@@ -50,7 +51,6 @@ _find_programs()
 
 # Every run of the pyomo command imports this package, so whatever needs numba or a reader waits until it is used.
 _HOME_OF = {
-    "MultilevelInstance": "data.multilevel_instance",
     "inspect": "plugins",
     "last_result": "plugins",
     "load": "io",

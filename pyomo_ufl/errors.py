@@ -1,27 +1,75 @@
-"""Every error that the package raises."""
+"""Every error that the package raises, and its warning."""
 
 import difflib
+import os
+import sys
+import warnings
 from collections.abc import Iterable
+from types import FrameType
 
 
 class UFLError(Exception):
-    """The base of every error that pyomo_ufl raises."""
+    """The base of every error that pyomo_ufl raises.
+
+    >>> issubclass(ufl.InputError, ufl.UFLError)
+    True
+    """
 
 
 class InputError(UFLError, ValueError):
-    """Data, a file or an option is not valid."""
+    """Data, a file or an option is not valid.
+
+    >>> ufl.Instance(1, [[1]], demand=-2)
+    Traceback (most recent call last):
+    pyomo_ufl.errors.InputError: demand of client 0 is -2; it must not be negative.
+    """
 
 
 class InfeasibleError(InputError):
-    """No solution exists."""
+    """No solution exists.
+
+    >>> ufl.Instance(1, [[1, float("inf")]])
+    Traceback (most recent call last):
+    pyomo_ufl.errors.InfeasibleError: No facility can reach client 1.
+    """
 
 
 class SolverError(UFLError, RuntimeError):
-    """A Pyomo solver is missing, failed, or stopped at a limit of its own."""
+    """A Pyomo solver is missing, failed, or stopped at a limit of its own.
+
+    >>> ufl.solve(ufl.Instance(1, [[1]]), solver="nonesuch")
+    Traceback (most recent call last):
+    pyomo_ufl.errors.SolverError: The solver 'nonesuch' is not available. ...
+    """
 
 
 class TooLargeError(UFLError, MemoryError):
-    """The work would not fit in memory, and was refused before allocating."""
+    """The work would not fit in memory, and was refused before allocating.
+
+    >>> ufl.generators.random_points(30_000, 30_000, 1).costs
+    Traceback (most recent call last):
+    pyomo_ufl.errors.TooLargeError: The entries of a dense 30,000 x 30,000 cost matrix would number ...
+    """
+
+
+class UFLWarning(UserWarning):
+    """The answer stands, but it may not be to the question that was meant: a guess was made, or an option ignored.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=ufl.UFLWarning):
+    ...     ufl.Instance(1, [[1], [2], [3]], must_open=[0, 0, 1])
+    Traceback (most recent call last):
+    pyomo_ufl.errors.UFLWarning: must_open looks like a 0 or 1 for each facility, ...
+    """
+
+
+def warn(message: str) -> None:
+    """Warn at the line that called into the package."""
+    frame: FrameType | None = sys._getframe()
+    level, package = 1, os.path.dirname(__file__) + os.sep
+    while frame and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UFLWarning, stacklevel=level)
 
 
 def some(items: Iterable[object], most: int = 5) -> str:

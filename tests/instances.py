@@ -12,7 +12,7 @@ from tests.oracles import full_lp
 
 
 def problem_of(instance):
-    return OneLevelRun.start(instance, Settings()).problem
+    return OneLevelRun.start(instance.view, Settings()).problem
 
 
 def _set_system(rng, most_facilities):

@@ -50,7 +50,7 @@ def awkward(levels, seed):
 
 
 def network_of(instance):
-    return Network(np.concatenate(instance.opening_costs), instance.demand, instance._storages)
+    return Network(np.concatenate(instance.opening_costs), instance.demand, instance.view.hops)
 
 
 def all_paths(instance):
@@ -69,13 +69,13 @@ def all_solutions(instance):
     """A row for each feasible solution: its mask, and its opening and its connection cost on each level."""
     passes, hops = all_paths(instance)
     masks = np.array(list(itertools.product([False, True], repeat=passes.shape[1])))
-    masks = masks[(masks >= instance._must_open).all(axis=1) & ~(masks & instance._must_close).any(axis=1)]
+    masks = masks[(masks >= instance.view.must_open).all(axis=1) & ~(masks & instance.view.must_close).any(axis=1)]
     is_usable = (~masks).astype(int) @ passes.T == 0
     length = np.where(is_usable[:, :, None], hops.sum(axis=2), np.inf)
     feasible = np.isfinite(length.min(axis=1)).all(axis=1)
     masks, taken = masks[feasible], length[feasible].argmin(axis=1)
     connection = (hops[taken, np.arange(hops.shape[1])] * instance.demand[:, None]).sum(axis=1)
-    opening = [masks[:, span] @ costs for span, costs in zip(instance._spans, instance.opening_costs, strict=True)]
+    opening = [masks[:, span] @ costs for span, costs in zip(instance.view.spans, instance.opening_costs, strict=True)]
     return masks, np.column_stack(opening), connection
 
 

@@ -1,7 +1,9 @@
 """Turning what users pass into checked labels and arrays."""
 
+import datetime
 import math
 import numbers
+import sys
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
@@ -9,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Mask
-from pyomo_ufl.errors import InputError, some
+from pyomo_ufl.errors import InputError, some, warn
 
 Labels = tuple[Hashable, ...]
 
 LARGEST = 1e100  # beyond this, products and squares of costs overflow
+HUGE = sys.float_info.max
+TIMES = (np.timedelta64, np.datetime64, datetime.timedelta, datetime.date)
 
 
 def is_keyed(values: object) -> bool:
@@ -40,17 +44,26 @@ def as_labels(labels: Iterable[Hashable] | None, count: int | None, name: str) -
 
 
 def as_floats(values: Any, name: str) -> Floats:
-    """A float copy."""
+    """A float copy, with NaN for what a masked array hides."""
     try:
-        if np.iscomplexobj(values):
+        given = np.asarray(values)
+        kinds = {type(each) for each in given.ravel().tolist()} if given.dtype == object else {given.dtype.type}
+        if any(issubclass(kind, TIMES) for kind in kinds):
+            raise TypeError('times have no one unit. Divide durations by theirs, as in / np.timedelta64(1, "m")')
+        if np.iscomplexobj(given):
             raise TypeError("complex numbers have no order")
-        return np.array(values, dtype=float)
+        floats = np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be a regular array of numbers: {error}.") from None
+    if np.ma.is_masked(values):
+        floats[values.mask] = np.nan
+    return floats
 
 
-def as_vector(values: Any, labels: Labels, name: str, kind: str, negative: bool = True) -> Floats:
-    """One finite, read-only number for each label, from a number, a sequence, a dict or a Series."""
+def as_vector(
+    values: Any, labels: Labels, name: str, kind: str = "facility", negative: bool = True, infinite: bool = False
+) -> Floats:
+    """One read-only number for each label, from a number, a sequence, a dict or a Series."""
     if is_keyed(values):
         values = _in_label_order(values, labels, name, kind)
     vector = as_floats(values, name)
@@ -58,7 +71,13 @@ def as_vector(values: Any, labels: Labels, name: str, kind: str, negative: bool 
         vector = np.full(len(labels), vector)
     if vector.shape != (len(labels),):
         raise InputError(f"{name} has shape {vector.shape}, but it needs one number for each {kind}: {len(labels):,}.")
-    for bad, rule in ((~(np.abs(vector) < LARGEST), "be finite"), ((vector < 0) & (not negative), "not be negative")):
+    rules = {
+        "not be negative": (vector < 0) & (not negative),
+        f"be a number below {LARGEST:g}, or inf for none" if infinite else "be finite": (
+            is_bad_cost(vector) if infinite else ~(np.abs(vector) < LARGEST)
+        ),
+    }
+    for rule, bad in rules.items():
         if bad.any():
             first = int(bad.argmax())
             raise InputError(f"{name} of {kind} {labels[first]!r} is {_show(vector[first])}; it must {rule}.")
@@ -78,8 +97,9 @@ def _in_label_order(values: Any, labels: Labels, name: str, kind: str) -> Sequen
     return [by_label[label] for label in labels]
 
 
-def as_mask(chosen: Iterable[Hashable], labels: Labels, name: str) -> Mask:
+def as_mask(chosen: Iterable[Hashable] | None, labels: Labels, name: str) -> Mask:
     """Which of ``labels`` are among ``chosen``."""
+    chosen = () if chosen is None else chosen
     if isinstance(chosen, str) or not isinstance(chosen, Iterable):
         raise InputError(f"{name} must be a collection of facility labels, such as [{chosen!r}].")
     mask = np.zeros(len(labels), bool)
@@ -89,6 +109,8 @@ def as_mask(chosen: Iterable[Hashable], labels: Labels, name: str) -> Mask:
         position = {label: k for k, label in enumerate(labels)}
         if strangers := [x for x in listed if not isinstance(x, Hashable) or x not in position]:
             raise InputError(f"{name} names {some(strangers)}, which is no facility.")
+        if len(listed) == len(labels) > len(set(listed)) and set(listed) <= {0, 1}:
+            warn(f"{name} looks like a 0 or 1 for each facility, but it is read as the labels {some(set(listed))}.")
         mask[[position[label] for label in listed]] = True
     return mask
 
@@ -97,16 +119,34 @@ def picked(labels: Labels, mask: Mask) -> Labels:
     return tuple(labels[k] for k in np.flatnonzero(mask).tolist())
 
 
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, (bool, *TIMES))
+
+
 def as_number(value: Any, name: str, least: float = 0) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float(value) < math.inf:
+    if not _is_real(value) or not least <= value <= HUGE:
         raise InputError(f"{name} must be a finite number of at least {least:g}, not {value!r}.")
     return float(value)
 
 
 def as_count(value: Any, name: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value < 0 or value % 1:
+    if not _is_real(value) or not 0 <= value < math.inf or value % 1:
         raise InputError(f"{name} must be a whole number of at least 0, not {value!r}.")
-    return int(value)  # type: ignore[call-overload]
+    return int(value)
+
+
+def as_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, numbers.Real | np.bool_ | None) or value not in (None, 0, 1):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def as_notes(notes: Any) -> tuple[str, ...]:
+    if notes is None or isinstance(notes, str):
+        return () if notes is None else (notes,)
+    if not isinstance(notes, Iterable):
+        raise InputError(f"notes must be a line of text or a list of lines, not {notes!r}.")
+    return tuple(map(str, notes))
 
 
 def is_bad_cost(cost: Floats) -> Mask:

@@ -1,8 +1,10 @@
 """Compiling kernels with numba, and running them on several cores. Import it late: it imports numba."""
 
 import functools
+import hashlib
 import logging
 import os
+import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
@@ -24,13 +26,30 @@ logger = logging.getLogger("pyomo_ufl")
 def kernel(function: Callable[P, T], **options: Any) -> Callable[P, T]:
     """Compile on first call, and cache on disk.
 
-    numba's cache notices changes to the kernel's own file only, so a kernel calls no kernel of another file.
+    numba names a cache after the function, unpickles it before asking whether it is fresh, and then looks at the
+    kernel's own file only. So the name gets a digest of all that the kernel is made of: after an upgrade or an edit
+    the old cache is never opened, and a kernel may call kernels of other files.
     """
+    function.__qualname__ += f"_{_digest(function.__module__)}"
     options |= {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home directory is writable
         return numba.njit(**options)(function)
+
+
+@functools.cache
+def _digest(module_name: str) -> str:
+    """Of the module's source, and of the numbers, record types and kernels that it has imported."""
+    module = sys.modules[module_name]
+    digest = hashlib.sha256(module.__loader__.get_data(module.__file__))  # type: ignore[union-attr]
+    for name, value in sorted(vars(module).items()):
+        home = getattr(value, "__module__", module_name)
+        if isinstance(value, int | float | np.dtype):
+            digest.update(f"{name} = {value!r}".encode())
+        elif home != module_name and (hasattr(value, "_fields") or hasattr(value, "py_func")):
+            digest.update(f"{home} {_digest(home) if hasattr(value, 'py_func') else value._fields}".encode())
+    return digest.hexdigest()[:12]
 
 
 def unmanaged(function: Callable[P, T]) -> Callable[P, T]:

@@ -8,13 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_ufl._support.arrays import Floats
-from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.cli import flags
 from pyomo_ufl.cli.terminal import FAILED, OK
-from pyomo_ufl.data.breakdown import is_multilevel
-from pyomo_ufl.data.instance import Instance
-from pyomo_ufl.data.result import Result, relative_gap
+from pyomo_ufl.data.precision import relative_gap
+from pyomo_ufl.data.result import Result
 from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.io import saved
 
@@ -57,8 +54,8 @@ def run(arguments: argparse.Namespace) -> tuple[str, int]:
 
 
 def _solution(result: Result, document: dict[str, Any]) -> Iterator[Finding]:
-    parts, instance = result._breakdown, result.instance
-    is_served = np.isfinite(parts.unit_costs).all(axis=1)
+    parts, instance = result.breakdown, result.instance
+    is_served = np.isfinite(parts.plan.unit_cost)
     for t, opened in enumerate(parts.opened):
         is_served &= np.isin(parts.paths[:, t], opened)
     if not is_served.all():
@@ -97,10 +94,12 @@ def _bound(result: Result, document: dict[str, Any]) -> Iterator[Finding]:
     is_gap_right = math.isclose(gap, result.gap, abs_tol=TOLERANCE) if isinstance(gap, int | float) else gap is None
     if claimed > result.cost + noise or document.get("status") != result.status or not is_gap_right:
         yield Finding(False, f"The status and the gap do not follow from the cost and the bound {claimed:.15g}.")
-    if result.prices is None or is_multilevel(result.instance):
+    if result.prices is None or result.instance.is_multilevel:
         yield Finding(None, f"The lower bound {claimed:.15g} comes without prices, so only solving again proves it.")
         return
-    proven = price_bound(result.instance, result.prices)
+    from pyomo_ufl.relaxation.certificate import price_bound  # late, because it imports numba
+
+    proven = price_bound(result.instance.view, result.prices)
     gap = relative_gap(result.cost, min(proven, result.cost))
     yield Finding(True, f"The prices prove a lower bound of {proven:.15g}, which leaves a gap of {gap:.4%}.")
     if not claimed <= proven + noise:
@@ -108,12 +107,3 @@ def _bound(result: Result, document: dict[str, Any]) -> Iterator[Finding]:
             yield Finding(None, f"The higher bound {claimed:.15g} rests on branching, which no file keeps.")
         else:
             yield Finding(False, f"They do not prove the claimed lower bound of {claimed:.15g}.")
-
-
-def price_bound(instance: Instance, prices: Floats) -> float:
-    """Straight from the costs, without the nearest-first lists that the solve relied on."""
-    from pyomo_ufl.relaxation.certificate import bound_from_offers
-
-    reduced = instance.opening_costs - instance._storage.offers(prices, instance.demand, Clock())
-    available = ~instance._must_close
-    return bound_from_offers(prices, reduced[available], instance._must_open[available], *instance._open_range)

@@ -8,7 +8,7 @@ from typing import Any
 from pyomo_ufl._support.extras import require
 from pyomo_ufl.cli import flags
 from pyomo_ufl.cli.terminal import FAILED, OK, amounts, table
-from pyomo_ufl.data.breakdown import by_level, is_multilevel, levels_of
+from pyomo_ufl.data.breakdown import view_of
 from pyomo_ufl.data.result import Result
 from pyomo_ufl.errors import InputError, SolverError, UFLError
 from pyomo_ufl.io import atomic, saved, spreadsheet, writing
@@ -93,10 +93,10 @@ def _count(value: float) -> int:
 def _variant(base: Any, values: dict[str, float]) -> Any:
     """The instance of one scenario, or else why there is none."""
     factor = values.get("opening_factor", 1)
-    opening = [factor * values.get("opening_cost", level.opening_costs) for level in levels_of(base)]
+    opening = [factor * values.get("opening_cost", level.opening) for level in view_of(base).levels]
     limit = {"max_open": values["max_open"]} if "max_open" in values else {}
     try:
-        return base.replace(opening_costs=opening if is_multilevel(base) else opening[0], **limit)
+        return base.replace(opening_costs=opening if base.is_multilevel else opening[0], **limit)
     except InputError as error:
         return error
 
@@ -126,7 +126,7 @@ def _record(value: float, outcome: Result | UFLError) -> dict[str, Any]:
     if isinstance(outcome, UFLError):
         return {"value": value, "status": "failed", "error": str(outcome)}
     answer = saved.answer(outcome)
-    count = sum(map(len, by_level(outcome.instance, outcome.open)))
+    count = sum(map(len, outcome.instance.each_level(outcome.open)))
     return {"value": value, "sites": count} | {key: answer[key] for key in ("status", *FIGURES, "gap", "open")}
 
 

@@ -1,48 +1,24 @@
 """A result taken apart: what each client pays, and what each open facility carries and costs."""
 
 import dataclasses
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pyomo_ufl._support.arguments import Labels
 from pyomo_ufl._support.arrays import Floats, Ints
-from pyomo_ufl.data.costs import Costs
+from pyomo_ufl.data.base import BaseInstance, Outline
+from pyomo_ufl.data.view import NOWHERE, Plan, View
 from pyomo_ufl.errors import InputError
 
-UNSERVED = -1
-
-
-class Level(NamedTuple):
-    """An instance's facilities on one level, and the hop that leads up to them."""
-
-    labels: Labels
-    opening_costs: Floats
-    hop: Costs
-
-
-def is_multilevel(instance: Any) -> bool:
-    return hasattr(instance, "levels")
-
-
-def by_level(instance: Any, value: Any) -> Sequence[Any]:
-    """Something that an instance with several levels has for each level, and one with a single level has once."""
-    return value if is_multilevel(instance) else [value]
-
-
-def levels_of(instance: Any) -> list[Level]:
-    if not hasattr(instance, "opening_costs"):
-        raise InputError("No instance describes this result's model, so its figures are in the model's own variables.")
-    hops = instance._storages if is_multilevel(instance) else [instance._storage]
-    parts = by_level(instance, instance.facilities), by_level(instance, instance.opening_costs), hops
-    return [Level(*level) for level in zip(*parts, strict=True)]
+Splits = Mapping[Hashable, Mapping[Any, float]]
+"""For each client that takes more than one path, its share on each. A path is spelled as in ``Result.assignment``."""
 
 
 @dataclasses.dataclass(frozen=True)
 class FacilityRow:
-    """``load`` is the demand that passes through, and ``connection_cost`` that of the links down from here."""
+    """``load`` is the demand that passes through. The costs include those of the links down from here."""
 
     facility: Hashable
     level: int
@@ -55,7 +31,7 @@ class FacilityRow:
 
 @dataclasses.dataclass(frozen=True)
 class ClientRow:
-    """``facility`` is as in ``Result.assignment``, and ``unit_cost`` covers the whole path."""
+    """``facility`` is as in ``Result.assignment``. ``unit_cost`` covers the whole path; if split, it is the mean."""
 
     client: Hashable
     facility: Any
@@ -64,84 +40,135 @@ class ClientRow:
     cost: float
 
 
-class Breakdown:
-    """``opened`` and ``paths`` hold positions within each level; a row of ``paths`` belongs to a client."""
+def view_of(instance: Outline) -> View:
+    if not isinstance(instance, BaseInstance):
+        raise InputError("No instance describes this result's model, so its figures are in the model's own variables.")
+    return instance.view
 
-    def __init__(self, instance: Any, open: Any, assignment: dict[Hashable, Any]) -> None:
-        self.instance, self.levels, self._assignment = instance, levels_of(instance), assignment
+
+def described(instance: BaseInstance, plan: Plan) -> dict[str, Any]:
+    """A plan under the instance's labels, as the fields of a Result."""
+    view, (opening, connection) = instance.view, instance.view.cost_parts(plan)
+    labels = [(*level.labels, None) for level in view.levels]  # NOWHERE is the last
+    columns = [[of_level[i] for i in stops] for of_level, stops in zip(labels, plan.stops.T.tolist(), strict=True)]
+    paths: list[Any] = list(zip(*columns, strict=True)) if instance.is_multilevel else columns[0]
+    for row in np.flatnonzero(plan.stops[:, -1] == NOWHERE).tolist():
+        paths[row] = None
+    splits: dict[Hashable, dict[Any, float]] = {}
+    for row in np.flatnonzero(np.bincount(plan.client)[plan.client] > 1).tolist():
+        shares = splits.setdefault(view.clients[plan.client[row]], {})
+        shares[paths[row]] = shares.get(paths[row], 0.0) + float(plan.share[row])
+    order = np.argsort(plan.client, kind="stable")
+    assignment = dict(
+        zip([view.clients[j] for j in plan.client[order].tolist()], [paths[r] for r in order.tolist()], strict=True)
+    )
+    assignment |= {client: largest_path(shares) for client, shares in splits.items()}
+    return {
+        "cost": opening + connection + view.constant,
+        "opening_cost": opening,
+        "connection_cost": connection,
+        "open": instance.shaped(view.labels_of(plan.is_open)),
+        "assignment": assignment,
+        "splits": {client: shares for client, shares in splits.items() if len(shares) > 1},
+    }
+
+
+def largest_path(shares: Mapping[Any, float]) -> Any:
+    """None only if the client is wholly unserved."""
+    return max(shares, key=lambda path: (path is not None, shares[path]))
+
+
+def shares_of(
+    instance: Outline, assignment: Mapping[Hashable, Any], splits: Splits
+) -> Iterator[tuple[int, Any, float]]:
+    """The position of each client, with each of its paths and its share on it."""
+    for j, client in enumerate(instance.clients):
+        if client in splits:
+            yield from ((j, path, share) for path, share in splits[client].items())
+        else:
+            yield j, assignment.get(client), 1.0
+
+
+class Breakdown:
+    """A result by position. ``opened`` holds positions within each level, and ``plan`` the paths."""
+
+    def __init__(self, instance: Outline, open: Any, assignment: Mapping[Hashable, Any], splits: Splits) -> None:
+        self.instance, self.view, self._assignment = instance, view_of(instance), assignment
+        self.levels = self.view.levels
         positions = [{label: k for k, label in enumerate(level.labels)} for level in self.levels]
         self.opened = [
             np.array([position[label] for label in labels], np.int64)
-            for position, labels in zip(positions, by_level(instance, open), strict=True)
+            for position, labels in zip(positions, instance.each_level(open), strict=True)
         ]
-        self.paths = np.full((len(instance.clients), len(positions)), UNSERVED)
-        for j, client in enumerate(instance.clients):
-            path = by_level(instance, assignment.get(client)) or ()
-            self.paths[j] = [p.get(label, UNSERVED) for p, label in zip(positions, path, strict=False)] or UNSERVED
-        self.served = np.flatnonzero((self.paths != UNSERVED).all(axis=1))
+        clients, paths, shares = zip(*shares_of(instance, assignment, splits), strict=True)
+        self.client, self.share = np.array(clients), np.array(shares, float)
+        ways = zip(*(instance.each_level(path) or [None] * len(positions) for path in paths), strict=True)
+        self.stops = np.column_stack(
+            [
+                [position.get(label, NOWHERE) for label in labels]
+                for position, labels in zip(positions, ways, strict=True)
+            ]
+        )
+        self.amount = self.view.demand[self.client] * self.share
+
+    @cached_property
+    def plan(self) -> Plan:
+        is_open = [
+            np.isin(np.arange(len(level.labels)), on) for level, on in zip(self.levels, self.opened, strict=True)
+        ]
+        return self.view.priced(np.concatenate(is_open), self.client, self.stops, self.share)
+
+    @cached_property
+    def paths(self) -> Ints:
+        """For each client, the stops of its largest share."""
+        paths = np.full((len(self.view.clients), self.view.depth), NOWHERE)
+        order = np.lexsort((self.share, self.stops[:, -1] != NOWHERE))
+        paths[self.client[order]] = self.stops[order]
+        return paths
 
     def ends(self, t: int) -> tuple[Ints, Ints]:
-        """The upper and the lower end of each served client's link on hop t, counted from 0."""
-        return self.paths[self.served, t], self.paths[self.served, t - 1] if t else self.served
+        """The upper and the lower end of the link on hop t, counted from 0, of each path that has one."""
+        rows = self.stops[:, max(t - 1, 0)] != NOWHERE
+        return self.stops[rows, t], self.stops[rows, t - 1] if t else self.client[rows]
 
     def flows(self, t: int) -> tuple[Ints, Ints, Floats]:
         """The two ends of each link in use on hop t, and the demand that it carries."""
         (upper, lower), link = np.unique(self.ends(t), axis=1, return_inverse=True)
-        return upper, lower, np.bincount(link.ravel(), self.instance.demand[self.served], len(upper)).astype(float)
-
-    @cached_property
-    def unit_costs(self) -> Floats:
-        """A row for each client, with its cost on each hop."""
-        costs = np.zeros(self.paths.shape)
-        for t, level in enumerate(self.levels):
-            costs[self.served, t] = _link_costs(level.hop, *self.ends(t))
-        return costs
-
-    def through(self, t: int, weights: Floats) -> Floats:
-        """For each facility of a level, the total of these weights over its clients."""
-        return np.bincount(self.ends(t)[0], weights[self.served], len(self.levels[t].labels)).astype(float)
+        amount = self.amount[self.stops[:, max(t - 1, 0)] != NOWHERE]
+        return upper, lower, np.bincount(link.ravel(), amount, len(upper)).astype(float)
 
     def facility_rows(self) -> list[FacilityRow]:
-        rows, demand = [], self.instance.demand
-        for t, (labels, opening, _) in enumerate(self.levels):
-            count, load, links = (
-                self.through(t, weights).tolist()
-                for weights in (np.ones(len(demand)), demand, demand * self.unit_costs[:, t])
+        view, rows = self.view, []
+        hop_costs, once = view.hop_costs(self.client, self.stops), view.opening + view.trunk_fees(self.stops)
+        for t, level in enumerate(self.levels):
+            stop, size = self.stops[:, t] + 1, len(level.labels) + 1
+            count = np.bincount(np.unique(self.client * size + stop) % size, minlength=size)[1:].tolist()
+            load, links = (
+                np.bincount(stop, weights, size)[1:].tolist()
+                for weights in (self.amount, self.amount * hop_costs[:, t])
             )
             rows += [
-                FacilityRow(labels[i], t + 1, int(count[i]), load[i], fixed, links[i], fixed + links[i])
-                for i, fixed in zip(self.opened[t].tolist(), opening[self.opened[t]].tolist(), strict=True)
+                FacilityRow(level.labels[i], t + 1, count[i], load[i], fixed, links[i], fixed + links[i])
+                for i, fixed in zip(self.opened[t].tolist(), once[view.spans[t]][self.opened[t]].tolist(), strict=True)
             ]
         return rows
 
     def client_rows(self) -> list[ClientRow]:
-        figures = zip(self.instance.demand.tolist(), self.unit_costs.sum(axis=1).tolist(), strict=True)
+        # A model of the user's may leave a client unserved at no cost that its instance knows of.
+        is_free = (self.stops[:, -1] == NOWHERE) & np.isinf(self.plan.unit_cost)
+        unit_costs = np.bincount(self.client, self.share * np.where(is_free, 0, self.plan.unit_cost))
+        figures = zip(self.view.clients, self.view.demand.tolist(), unit_costs.tolist(), strict=True)
         return [
             ClientRow(client, self._assignment.get(client), demand, unit_cost, demand * unit_cost)
-            for client, (demand, unit_cost) in zip(self.instance.clients, figures, strict=True)
+            for client, demand, unit_cost in figures
         ]
 
     def client_table(self) -> tuple[list[str], list[list[Any]]]:
         """The clients' rows under a header, with a column for the facility on each level."""
-        count = len(self.levels)
-        facilities = [f"facility_{t}" for t in range(1, count + 1)] if is_multilevel(self.instance) else ["facility"]
+        count, each_level = len(self.levels), self.instance.each_level
+        facilities = [f"facility_{t}" for t in range(1, count + 1)] if self.instance.is_multilevel else ["facility"]
         rows = [
-            [
-                row.client,
-                *(by_level(self.instance, row.facility) or [None] * count),
-                row.demand,
-                row.unit_cost,
-                row.cost,
-            ]
+            [row.client, *(each_level(row.facility) or [None] * count), row.demand, row.unit_cost, row.cost]
             for row in self.client_rows()
         ]
         return ["client", *facilities, "demand", "unit_cost", "cost"], rows
-
-
-def _link_costs(hop: Costs, upper: Ints, lower: Ints) -> Floats:
-    """One upper end at a time, so that no storage builds more than a row."""
-    costs, order = np.zeros(len(upper)), np.argsort(upper, kind="stable")
-    for group in np.split(order, np.flatnonzero(np.diff(upper[order])) + 1) if len(order) else ():
-        ends, repeat = np.unique(lower[group], return_inverse=True)
-        costs[group] = hop.restrict(upper[group[:1]], ends).columns(np.arange(len(ends)))[repeat, 0]
-    return costs

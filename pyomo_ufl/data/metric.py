@@ -1,5 +1,7 @@
 """The metric check: c_ij <= c_ij' + c_i'j' + c_i'j for all facilities i, i' and clients j, j'."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats
@@ -8,16 +10,26 @@ from pyomo_ufl.data import limits
 from pyomo_ufl.data.costs.base import Costs
 
 TOLERANCE = 1e-9
-SAMPLE = 300
+SAMPLE = 100
+
+
+_known: WeakKeyDictionary[Costs, bool | None] = WeakKeyDictionary()  # an instance shares its costs with its variants
 
 
 def check_metric(costs: Costs) -> bool | None:
     """True or False; None if the instance is too large and a sample of it shows no violation."""
+    if costs not in _known:
+        _known[costs] = costs.is_metric_by_construction or _checked(costs)
+    return _known[costs]
+
+
+def _checked(costs: Costs) -> bool | None:
     m, n = costs.shape
-    if min(m, n) * m * n <= limits.METRIC_CHECK_STEPS and m * n <= limits.LISTED_ARCS:
-        return _is_metric(costs.dense())
-    sample = costs.restrict(np.arange(min(m, SAMPLE)), np.arange(min(n, SAMPLE)))
-    return None if _is_metric(sample.dense()) else False
+    if not _is_metric(costs.restrict(np.arange(min(m, SAMPLE)), np.arange(min(n, SAMPLE))).dense()):
+        return False
+    if min(m, n) * m * n > limits.METRIC_CHECK_STEPS or m * n > limits.LISTED_ARCS:
+        return None
+    return max(m, n) <= SAMPLE or _is_metric(costs.dense())
 
 
 def _is_metric(matrix: Floats) -> bool:

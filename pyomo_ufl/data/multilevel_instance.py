@@ -1,26 +1,20 @@
 """The problem on k levels (Section 6). Level 1 is next to the clients, and hop t leads up to level t."""
 
-import copy
-import itertools
-from collections.abc import Hashable, Iterable
-from functools import cached_property
+import dataclasses
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Self
 
-import numpy as np
-
-from pyomo_ufl._support.arguments import Labels, as_mask, as_vector, picked
-from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl.data import multilevel_sources as sources
-from pyomo_ufl.data.costs.base import Costs, chunks
-from pyomo_ufl.data.multilevel_sources import for_each_level, on_level
-from pyomo_ufl.errors import InfeasibleError, some, unknown
-
-REPLACEABLE = ("opening_costs", "demand", "must_open", "must_close", "notes")
+from pyomo_ufl.data.base import BaseInstance
+from pyomo_ufl.data.costs.base import Costs
+from pyomo_ufl.data.levels import as_demand, as_level, as_limit, for_each_level, on_level
+from pyomo_ufl.data.view import View
 
 ByLevel = Iterable[Iterable[Hashable] | None] | None
 
 
-class MultilevelInstance:
+class MultilevelInstance(BaseInstance):
     """Open facilities on k levels. Each client pays for its whole path to the top; each facility is paid for once.
 
     Args:
@@ -32,10 +26,31 @@ class MultilevelInstance:
         facilities: Labels for each level. Different levels may use the same label.
         clients: Labels. By default those of the data, or else 0, 1, 2, ...
         must_open, must_close: For each level, the labels of the facilities that are already decided.
+        min_open, max_open: For each level, a limit on the number of open facilities, or None.
+        capacity: For each level, the most demand that may pass each facility, like its opening costs, or None.
+        handling_costs: Likewise, what a facility charges for each unit that passes it.
+        direct_costs: ``{t: table}``: level t > 1 may serve clients itself, at ``table[facility, client]`` a unit.
+        trunk_opening_costs: ``[g2, ..., gk]``: a fixed cost for each trunk in use. Each is shaped like ``ct``, or is
+            one number, or None.
+        radius: Longer links on the hop to the clients are forbidden. For points and graphs it is a distance.
+        penalty: A client may go unserved at this cost for each unit of demand, given like ``demand``.
         notes: Lines for ``Result.summary()``.
 
+    Raises:
+        InputError: The data is not valid. The message names the level.
+        InfeasibleError: It plainly has no solution.
+
     An instance copies its data and does not change; ``replace`` makes a variant.
+
+    >>> instance = ufl.MultilevelInstance([[3, 3], [5]], [[[1, 4], [4, 1]], [[2, 9]]], facilities=[["A", "B"], ["P"]])
+    >>> ufl.solve(instance).assignment
+    {0: ('A', 'P'), 1: ('A', 'P')}
+    >>> ufl.solve(instance.replace(direct_costs={2: [[7, 1]]})).assignment[1]
+    (None, 'P')
     """
+
+    REPLACEABLE = (*BaseInstance.REPLACEABLE, "handling_costs", "direct_costs", "trunk_opening_costs")
+    is_multilevel = True
 
     def __init__(
         self,
@@ -47,19 +62,30 @@ class MultilevelInstance:
         clients: Iterable[Hashable] | None = None,
         must_open: ByLevel = None,
         must_close: ByLevel = None,
-        notes: Iterable[str] = (),
+        min_open: Any = None,
+        max_open: Any = None,
+        capacity: Any = None,
+        handling_costs: Any = None,
+        direct_costs: Mapping[int, Any] | None = None,
+        trunk_opening_costs: Any = None,
+        radius: float | None = None,
+        penalty: Any = None,
+        notes: Iterable[str] | None = (),
     ) -> None:
         costs = sources.tables_of(costs, "costs")
-        self.levels = len(costs)
-        opening_costs = for_each_level(opening_costs, self.levels, "opening_costs")
-        self._storages, self.facilities, self.clients = sources.from_tables(
-            costs, opening_costs, facilities, clients, demand
-        )
-        self.opening_costs = self._vectors(opening_costs, "opening_costs")
-        self.demand = as_vector(1 if demand is None else demand, self.clients, "demand", "client", negative=False)
-        self._must_open, self._must_close = self._mask(must_open, "must_open"), self._mask(must_close, "must_close")
-        self.notes = (notes,) if isinstance(notes, str) else tuple(notes)
-        self._check_feasible()
+        opening_costs = for_each_level(opening_costs, len(costs), "opening_costs")
+        hops, sites, served = sources.from_tables(costs, opening_costs, facilities, clients, demand)
+        rules = {"must_open": must_open, "must_close": must_close, "min_open": min_open, "max_open": max_open}
+        rules |= {"capacity": capacity, "handling_costs": handling_costs}
+        each = {name: for_each_level(given, len(costs), name, optional=True) for name, given in rules.items()}
+        direct = sources.direct_costs(direct_costs, sites, served)
+        levels = []
+        for t, fees in enumerate(sources.trunk_opening_costs(trunk_opening_costs, sites)):
+            with on_level(t + 1):
+                level = as_level(sites[t], hops[t], opening_costs[t], **{name: each[name][t] for name in each})
+            levels.append(dataclasses.replace(level, direct=direct.get(t + 1), trunk_opening=fees))
+        penalties = as_limit(penalty, served, "penalty", "client")
+        self._take(View(tuple(levels), served, as_demand(demand, served), penalties), radius, notes)
 
     @classmethod
     def from_points(
@@ -77,6 +103,9 @@ class MultilevelInstance:
         """``facility_points`` has the points of each level, and ``rates`` each hop's cost per unit of distance.
 
         ``metric`` is as for ``Instance.from_points``. The other options are those of ``MultilevelInstance``.
+
+        >>> ufl.MultilevelInstance.from_points([[(3, 4)], [(3, 9)]], [(0, 0)], [1, 1], rates=[1, 0.5]).costs
+        (array([[5.]]), array([[2.5]]))
         """
         hops, facilities, clients = sources.from_points(
             facility_points, client_points, metric, rates, facilities, clients
@@ -100,130 +129,47 @@ class MultilevelInstance:
 
         Each level's facilities, and the clients, are nodes: those given, or the keys of a dict of opening costs or
         demand, or all. The other options are those of ``MultilevelInstance``.
+
+        >>> import networkx
+        >>> ufl.solve(ufl.MultilevelInstance.from_graph(networkx.path_graph(5), [{1: 1, 3: 9}, {0: 1}])).open
+        ((1,), (0,))
         """
         opening_costs = for_each_level(opening_costs, None, "opening_costs")
         hops, facilities, clients = sources.from_graph(graph, weight, opening_costs, rates, facilities, clients, demand)
         return cls(opening_costs, hops, demand=demand, facilities=facilities, clients=clients, **options)
 
     @property
-    def costs(self) -> tuple[Floats, ...]:
-        """The unit costs of each hop as an array, built on request unless they came as one."""
-        return tuple(storage.dense() for storage in self._storages)
+    def levels(self) -> int:
+        """The number of levels, k."""
+        return self.view.depth
 
     @property
-    def must_open(self) -> tuple[Labels, ...]:
-        return self._labels(self._must_open)
+    def handling_costs(self) -> tuple[Floats | None, ...] | None:
+        """For each level, what each facility charges for a unit that passes it."""
+        return self._of_levels("handling")
 
     @property
-    def must_close(self) -> tuple[Labels, ...]:
-        return self._labels(self._must_close)
+    def direct_costs(self) -> dict[int, Floats] | None:
+        """For each level that may serve the clients itself, its unit costs as an array."""
+        return {t: direct.dense() for t, direct in self._direct.items()} or None
 
-    def is_metric(self) -> bool | None:
-        """Whether no link costs more than a detour over other links, up or down; None if too many to check."""
-        return self._metric
+    @property
+    def trunk_opening_costs(self) -> tuple[Floats | None, ...] | None:
+        """For each hop above level 1, the fixed cost of each trunk."""
+        fees = self._of_levels("trunk_opening")
+        return fees and fees[1:]
 
-    def replace(self, **changes: Any) -> Self:
-        """A variant with the same links and other opening costs, demand, decided facilities or notes."""
-        if strangers := [name for name in changes if name not in REPLACEABLE]:
-            raise unknown("field", strangers[0], REPLACEABLE)
-        fields = {name: getattr(self, name) for name in REPLACEABLE} | changes
-        return type(self)(costs=self._storages, facilities=self.facilities, clients=self.clients, **fields)
+    @property
+    def _direct(self) -> dict[int, Costs]:
+        return {t: level.direct for t, level in enumerate(self.view.levels, 1) if level.direct is not None}
 
-    def cost_of(self, open: ByLevel) -> float:
-        """The cost of opening these facilities on each level; inf if that strands a client or breaks a rule."""
-        return self._cost(self._mask(open, "open"))
+    def _fields(self) -> dict[str, Any]:
+        plain = {name: getattr(self, name) for name in self.REPLACEABLE if name != "direct_costs"}
+        return plain | {"direct_costs": self._direct}
+
+    def _rebuilt(self, costs: Any, fields: dict[str, Any]) -> Self:
+        return type(self)(costs=costs, facilities=self.facilities, clients=self.clients, **fields)
 
     def __repr__(self) -> str:
         sizes = " + ".join(f"{len(labels):,}" for labels in self.facilities)
         return f"<MultilevelInstance: {sizes} facilities, {len(self.clients):,} clients>"
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
-
-    # The rest is for the package's own use. A mask runs over the facilities of all levels, from level 1 up.
-
-    @cached_property
-    def _metric(self) -> bool | None:
-        from pyomo_ufl.data.multilevel_metric import check_metric
-
-        return check_metric(self._storages)
-
-    @property
-    def _spans(self) -> tuple[slice, ...]:
-        """Where each level lies in a mask."""
-        ends = itertools.accumulate(map(len, self.facilities), initial=0)
-        return tuple(slice(*pair) for pair in itertools.pairwise(ends))
-
-    @cached_property
-    def _shortest(self) -> tuple[Ints, Floats]:
-        """``_serve`` with everything open that may be."""
-        return self._serve(~self._must_close)
-
-    def _restrict(self, kept: Mask) -> Self:
-        """The instance on these facilities. The caller answers for its feasibility."""
-        if kept.all():
-            return self
-        part, ends = copy.copy(self), [np.arange(len(self.clients)), *(np.flatnonzero(kept[s]) for s in self._spans)]
-        part._storages = tuple(hop.restrict(ends[t + 1], ends[t]) for t, hop in enumerate(self._storages))
-        part.facilities = self._labels(kept)
-        part.opening_costs = tuple(costs[on] for costs, on in zip(self.opening_costs, ends[1:], strict=True))
-        part._must_open, part._must_close = self._must_open[kept], self._must_close[kept]
-        for name in ("_metric", "_shortest"):
-            vars(part).pop(name, None)
-        return part
-
-    def _labels(self, mask: Mask) -> tuple[Labels, ...]:
-        return tuple(picked(labels, mask[span]) for labels, span in zip(self.facilities, self._spans, strict=True))
-
-    def _mask(self, chosen: ByLevel, name: str) -> Mask:
-        masks = []
-        for level, labels in enumerate(for_each_level(chosen, self.levels, name, optional=True), 1):
-            with on_level(level):
-                masks.append(as_mask(() if labels is None else labels, self.facilities[level - 1], name))
-        return np.concatenate(masks)
-
-    def _vectors(self, values: Any, name: str) -> tuple[Floats, ...]:
-        vectors = []
-        for level, of_level in enumerate(for_each_level(values, self.levels, name), 1):
-            with on_level(level):
-                vectors.append(as_vector(of_level, self.facilities[level - 1], name, "facility"))
-        return tuple(vectors)
-
-    def _serve(self, is_open: Mask) -> tuple[Ints, Floats]:
-        """Each client's shortest open path, as a row of positions within the levels, and its unit cost or inf."""
-        steps, onward = [], np.zeros(len(self.facilities[-1]))
-        for storage, span in zip(self._storages[::-1], self._spans[::-1], strict=True):
-            step, onward = step_up(storage, np.where(is_open[span], onward, np.inf))
-            steps.append(step)
-        paths = itertools.accumulate(steps[::-1], lambda below, step: step[below])
-        return np.column_stack(list(paths)), onward
-
-    def _cost(self, is_open: Mask) -> float:
-        breaks_rule = (self._must_open & ~is_open).any() or (self._must_close & is_open).any()
-        unit_cost = self._serve(is_open)[1]
-        if breaks_rule or np.isinf(unit_cost).any():
-            return np.inf
-        return float(np.concatenate(self.opening_costs)[is_open].sum() + (self.demand * unit_cost).sum())
-
-    def _check_feasible(self) -> None:
-        for level, span in enumerate(self._spans, 1):
-            if both := picked(self.facilities[level - 1], (self._must_open & self._must_close)[span]):
-                raise InfeasibleError(f"Facility {some(both)} of level {level} is in must_open and in must_close.")
-            if self._must_close[span].all():
-                raise InfeasibleError(f"Every facility of level {level} is in must_close.")
-        if stranded := picked(self.clients, np.isinf(self._shortest[1])):
-            outside = " outside must_close" if self._must_close.any() else ""
-            raise InfeasibleError(f"No path{outside} leads from client {some(stranded)} up to level {self.levels}.")
-
-
-def step_up(hop: Costs, onward: Floats) -> tuple[Ints, Floats]:
-    """For each lower end of the hop, the upper end with the least link plus ``onward`` cost, and that sum."""
-    usable, lower = np.flatnonzero(np.isfinite(onward)), np.arange(hop.shape[1])
-    step, total = np.zeros(len(lower), np.int64), np.full(len(lower), np.inf)
-    if len(usable):
-        narrowed = hop if len(usable) == len(onward) else hop.restrict(usable, lower)
-        for part in chunks(lower, len(usable)):
-            table = narrowed.columns(part) + onward[usable]
-            best = table.argmin(axis=1)
-            step[part], total[part] = usable[best], table[np.arange(len(part)), best]
-    return step, total

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl._support.compiling import kernel
-from pyomo_ufl.data import limits
+from pyomo_ufl.data import limits, metric
 from pyomo_ufl.data.costs import Costs, GraphCosts, PointCosts
 from pyomo_ufl.data.costs.points import GEOMETRIES
 from pyomo_ufl.data.metric import TOLERANCE
@@ -18,7 +18,7 @@ SAMPLE = 100
 def check_metric(hops: Sequence[Costs]) -> bool | None:
     """True or False; None if the instance is too large and a sample of it shows no violation."""
     if len(hops) == 1:
-        return hops[0].metric
+        return metric.check_metric(hops[0])
     if all(_share_a_space(lower, upper) for lower, upper in itertools.pairwise(hops)):
         return True
     first, clients = hops[0].shape

@@ -1,13 +1,16 @@
 """A chain of cost storages and labels from each kind of data, with errors that name the level."""
 
-import contextlib
 import numbers
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Mapping, Sized
 from typing import Any
 
+import numpy as np
+
 from pyomo_ufl._support.arguments import Labels, as_number, is_keyed
+from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl.data import sources
-from pyomo_ufl.data.costs import Costs
+from pyomo_ufl.data.costs import Costs, SparseCosts
+from pyomo_ufl.data.levels import for_each_level, on_level
 from pyomo_ufl.data.sources import Side
 from pyomo_ufl.errors import InputError, some
 
@@ -15,37 +18,11 @@ Chain = tuple[tuple[Costs, ...], tuple[Labels, ...], Labels]
 """The hops, the labels of each level, and the labels of the clients."""
 
 
-def for_each_level(values: Any, levels: int | None, name: str, optional: bool = False) -> list[Any]:
-    """One entry for each level. If ``optional``, None or an empty list stands for a None on each."""
-    is_list = isinstance(values, Iterable) and not (isinstance(values, str) or is_keyed(values))
-    if (not is_list or getattr(values, "ndim", 1) == 0) and not (optional and values is None):
-        raise InputError(f"{name} must be a list with an entry for each level, not one {type(values).__name__}.")
-    listed = [] if values is None else list(values)
-    if not listed:
-        if optional and levels:
-            return [None] * levels
-        raise InputError(f"{name} is empty, but an instance needs at least one level.")
-    if levels is not None and len(listed) != levels:
-        raise InputError(f"{name} needs an entry for each of the {levels} level(s), but it has {len(listed)}.")
-    return listed
-
-
 def tables_of(tables: Any, name: str) -> list[Any]:
     """A table for each level. The rows of a single one would pass for levels."""
     if getattr(tables, "ndim", None) == 2:
         raise InputError(f"{name} must be a list with a table for each level, not one table. Put it in a list.")
     return for_each_level(tables, None, name)
-
-
-@contextlib.contextmanager
-def on_level(level: int, is_hop: bool = False) -> Iterator[None]:
-    """Say which level an error of the one-level checks is about."""
-    try:
-        yield
-    except InputError as error:
-        speaks_of_clients = is_hop and level > 1 and "client" in str(error).lower()
-        below = f" (its clients are the facilities of level {level - 1})" if speaks_of_clients else ""
-        raise type(error)(f"On level {level}{below}: {error}") from None
 
 
 def from_tables(costs: list[Any], opening_costs: list[Any], facilities: Any, clients: Any, demand: Any) -> Chain:
@@ -73,12 +50,10 @@ def _check_not_empty(level: int, *collections: Any) -> None:
 
 
 def _check_chain(level: int, table: Any, lower: Labels, is_renamed: bool) -> None:
-    shape: tuple[int, ...] = getattr(table, "shape", ())
-    if isinstance(table, list | tuple) and table and isinstance(table[0], Sized):
-        shape = (len(table), len(table[0]))
+    shape = _shape_of(table)
     if len(shape) == 2 and shape[1] != len(lower):
         raise InputError(
-            f"The costs of level {level} have shape {tuple(shape)}, but they need a row for each facility of level "
+            f"The costs of level {level} have shape {shape}, but they need a row for each facility of level "
             f"{level} and a column for each of the {len(lower):,} on level {level - 1}."
         )
     # Matching two tables by position when their names disagree would hide a typo.
@@ -125,3 +100,64 @@ def from_graph(
         labels += [rows] if index else [columns, rows]
         lower = Side("clients", rows)
     return tuple(hops), tuple(labels[1:]), labels[0]
+
+
+def direct_costs(tables: Any, facilities: tuple[Labels, ...], clients: Labels) -> dict[int, Costs]:
+    """The storage for each level, counted from 1, that may serve the clients itself."""
+    if tables is None:
+        return {}
+    if not isinstance(tables, Mapping):
+        raise InputError(f"direct_costs must be a dict from levels to tables, not a {type(tables).__name__}.")
+    found = {}
+    for level, table in tables.items():
+        if isinstance(level, bool) or level not in range(2, len(facilities) + 1):
+            raise InputError(
+                f"direct_costs names level {level!r}, but only a level above 1 can ship directly, "
+                f"and the instance has {len(facilities)}."
+            )
+        found[int(level)] = _fitting(table, facilities[int(level) - 1], clients, f"direct_costs of level {level}")
+    return found
+
+
+def trunk_opening_costs(tables: Any, facilities: tuple[Labels, ...]) -> list[Floats | None]:
+    """For each level, the fixed cost of each link down from it. Level 1 has none, and an unlisted trunk is free."""
+    listed = [None] * (len(facilities) - 1) if tables is None else tables_of(tables, "trunk_opening_costs")
+    if len(listed) != len(facilities) - 1:
+        raise InputError(
+            f"trunk_opening_costs needs a table for each of the {len(facilities) - 1} hop(s) above level 1, "
+            f"but it has {len(listed)}."
+        )
+    found: list[Floats | None] = [None]
+    for level, (table, lower, upper) in enumerate(zip(listed, facilities, facilities[1:], strict=False), 2):
+        found.append(None if table is None else _fees(table, upper, lower, f"trunk_opening_costs of level {level}"))
+    return found
+
+
+def _fees(table: Any, upper: Labels, lower: Labels, name: str) -> Floats:
+    if isinstance(table, numbers.Real):
+        table = np.full((len(upper), len(lower)), table)
+    storage = _fitting(table, upper, lower, name)
+    fees = storage.dense().copy()
+    if isinstance(storage, SparseCosts):
+        fees[np.isinf(fees)] = 0
+    if (fees < 0).any():
+        i, u = np.argwhere(fees < 0)[0]
+        raise InputError(f"{name}: the trunk from {upper[i]!r} to {lower[u]!r} costs {fees[i, u]:g}, below 0.")
+    fees.flags.writeable = False
+    return fees
+
+
+def _fitting(table: Any, rows: Labels, columns: Labels, name: str) -> Costs:
+    shape = _shape_of(table)
+    if len(shape) == 2 and shape != (len(rows), len(columns)):
+        raise InputError(f"{name} has shape {shape}, but it needs shape {(len(rows), len(columns))}.")
+    try:
+        return sources.from_table(table, Side("facilities", rows), Side("clients", columns))[0]
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _shape_of(table: Any) -> tuple[int, ...]:
+    if isinstance(table, list | tuple) and table and isinstance(table[0], Sized):
+        return len(table), len(table[0])
+    return tuple(getattr(table, "shape", ()))

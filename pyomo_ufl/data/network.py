@@ -11,8 +11,7 @@ from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl._support.clock import Clock
 from pyomo_ufl._support.compiling import kernel
 from pyomo_ufl.data import limits
-from pyomo_ufl.data.costs.base import Costs, chunks, smallest
-from pyomo_ufl.data.multilevel_instance import step_up
+from pyomo_ufl.data.costs.base import Costs, chunks, smallest, step_up
 from pyomo_ufl.data.multilevel_metric import min_plus
 
 TOP = -1  # where a path leads from the last level
@@ -41,7 +40,7 @@ class Links(NamedTuple):
         return Links(np.append(0, kept.cumsum())[self.start], self.end[kept], self.cost[kept], self.least[kept])
 
 
-class Routes(NamedTuple):
+class WaysUp(NamedTuple):
     """For each facility, the next one on its way to the top, and the cost of that whole way."""
 
     parent: Ints
@@ -125,13 +124,13 @@ class Network:
         """What each client would pay with a path of its own. In an optimal solution its path costs no more."""
         return _alone(self.links, self.weight, *self._opened_routes())
 
-    def routes(self, is_open: Mask) -> Routes:
+    def routes(self, is_open: Mask) -> WaysUp:
         """The shortest way up from each facility, open or not, through open ones."""
         return self.priced_routes(np.where(is_open, 0, np.inf), 1.0)
 
-    def priced_routes(self, price: Floats, load: float) -> Routes:
+    def priced_routes(self, price: Floats, load: float) -> WaysUp:
         """The ways up with the least ``load`` times their length plus the ``price`` of the facilities above."""
-        return Routes(*_routes(self.trunks, price, load))
+        return WaysUp(*_routes(self.trunks, price, load))
 
     def own_path(self, client: int, price: Floats) -> list[int]:
         """The client's cheapest path if it must pay the ``price`` of each facility on it."""

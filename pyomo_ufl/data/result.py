@@ -3,22 +3,15 @@
 import math
 import os
 from collections.abc import Hashable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
 from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl._support.extras import require
-from pyomo_ufl.data.breakdown import Breakdown, ClientRow, FacilityRow, by_level, is_multilevel
+from pyomo_ufl.data.breakdown import Breakdown, ClientRow, FacilityRow, Splits, shares_of
+from pyomo_ufl.data.precision import OPTIMAL_GAP, relative_gap
 from pyomo_ufl.errors import InputError, some
-
-OPTIMAL_GAP = 1e-6
-
-
-def relative_gap(cost: float, bound: float) -> float:
-    if cost == bound:
-        return 0.0
-    return abs(cost - bound) / abs(cost) if cost and math.isfinite(cost) else math.inf
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,6 +26,9 @@ class Result:
             objective value, and this bound lies above it.
         open: The labels of the open facilities; for several levels, a tuple of them for each level.
         assignment: ``{client: facility}``; for several levels, ``{client: (i1, ..., ik)}``.
+            It has the path of a client's largest share, None for a client that is wholly unserved, and None in a
+            path for a level that a direct shipment skips.
+        splits: ``{client: {path: share}}`` for the clients that take several paths. ``flows`` adds them all up.
         prices: For one level, the clients' prices v. They prove the bound
             ``sum(v) + sum_i min(0, f_i - sum_j max(0, v_j - d_j c_ij))``.
         guarantee: The worst-case factor that holds for this run, or None.
@@ -52,6 +48,7 @@ class Result:
     lower_bound: float
     open: tuple[Any, ...]
     assignment: dict[Hashable, Any]
+    splits: Splits = field(default_factory=dict)
     prices: Floats | None = None
     guarantee: float | None = None
     no_guarantee: str | None = None
@@ -70,19 +67,53 @@ class Result:
     def status(self) -> Literal["optimal", "feasible"]:
         return "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
 
+    @property
+    def flows(self) -> Any:
+        """``{(facility, client): amount}``; for several levels, ``{(upper, lower): amount}`` for each hop."""
+        return self.instance.shaped(self._amounts[0])
+
+    @property
+    def direct_flows(self) -> dict[int, dict[tuple[Hashable, Hashable], float]]:
+        """``{level: {(facility, client): amount}}`` for the shipments that skip the levels below."""
+        return self._amounts[1]
+
+    @property
+    def unserved(self) -> dict[Hashable, float]:
+        """``{client: amount}`` for the demand that goes unserved."""
+        return self._amounts[2]
+
+    @cached_property
+    def _amounts(self) -> tuple[list[Any], dict[int, Any], dict[Hashable, float]]:
+        instance, demand = self.instance, self.instance.demand.tolist()
+        hops: list[dict[Any, float]] = [{} for _ in instance.each_level(self.open)]
+        direct: dict[int, dict[Any, float]] = {}
+        unserved, is_a_label = {}, [None in labels for labels in instance.each_level(instance.facilities)]
+        for j, path, share in shares_of(instance, self.assignment, self.splits):
+            if not (amount := demand[j] * share):
+                continue
+            lower, is_on_way = instance.clients[j], False
+            for t, upper in enumerate(instance.each_level(path) or ()):
+                if upper is not None or is_a_label[t]:
+                    links = hops[t] if is_on_way or not t else direct.setdefault(t + 1, {})
+                    links[upper, lower] = links.get((upper, lower), 0.0) + amount
+                    lower, is_on_way = upper, True
+            if not is_on_way:
+                unserved[lower] = amount
+        return hops, direct, unserved
+
     def clients_of(self, facility: Hashable, level: int = 1) -> tuple[Hashable, ...]:
         """The clients that this facility serves; none if it is closed. ``assignment`` looks the other way."""
         if facility not in (clients := self._clients_by_facility.get(level, {})):
             raise InputError(f"{facility!r} is no facility of level {level}.")
-        return tuple(clients[facility])
+        return tuple(dict.fromkeys(clients[facility]))
 
     def by_facility(self) -> list[FacilityRow]:
         """For each open facility: its level, number of clients, load, and opening, connection and total cost."""
-        return self._breakdown.facility_rows()
+        return self.breakdown.facility_rows()
 
     def by_client(self) -> list[ClientRow]:
         """For each client: its facility, demand, unit cost and cost."""
-        return self._breakdown.client_rows()
+        return self.breakdown.client_rows()
 
     def facility_frame(self) -> Any:
         """``by_facility`` as a pandas DataFrame."""
@@ -90,7 +121,7 @@ class Result:
 
     def client_frame(self) -> Any:
         """``by_client`` as a pandas DataFrame, with a column of facilities for each level."""
-        header, rows = self._breakdown.client_table()
+        header, rows = self.breakdown.client_table()
         return require("pandas", "pandas", "A DataFrame").DataFrame(rows, columns=header)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
@@ -103,16 +134,17 @@ class Result:
         return plot(self, path)
 
     @cached_property
-    def _breakdown(self) -> Breakdown:
-        return Breakdown(self.instance, self.open, self.assignment)
+    def breakdown(self) -> Breakdown:
+        """For the package's own use."""
+        return Breakdown(self.instance, self.open, self.assignment, self.splits)
 
     @cached_property
     def _clients_by_facility(self) -> dict[int, dict[Hashable, list[Hashable]]]:
-        levels = enumerate(by_level(self.instance, self.instance.facilities), 1)
+        levels = enumerate(self.instance.each_level(self.instance.facilities), 1)
         found: dict[int, dict[Hashable, list[Hashable]]] = {t: {label: [] for label in labels} for t, labels in levels}
-        for client, path in self.assignment.items():
-            for t, facility in enumerate(by_level(self.instance, path) or (), 1):
-                found[t].get(facility, []).append(client)
+        for j, path, _ in shares_of(self.instance, self.assignment, self.splits):
+            for t, facility in enumerate(self.instance.each_level(path) or (), 1):
+                found[t].get(facility, []).append(self.instance.clients[j])
         return found
 
     def summary(self) -> str:
@@ -129,7 +161,7 @@ class Result:
             "Clients": f"{len(self.assignment):,}",
             **self._open_in_words(),
         }
-        notes = (*getattr(self.instance, "notes", ()), *self.notes)
+        notes = (*self.instance.notes, *self.notes)
         return "\n".join([*(f"{name:<14} {text}" for name, text in rows.items()), *notes])
 
     def _guarantee_in_words(self) -> str:
@@ -140,9 +172,9 @@ class Result:
 
     def _open_in_words(self) -> dict[str, str]:
         instance = self.instance
-        levels = zip(by_level(instance, self.open), by_level(instance, instance.facilities), strict=True)
+        levels = zip(instance.each_level(self.open), instance.each_level(instance.facilities), strict=True)
         return {
-            f"Open, level {t}" if is_multilevel(instance) else "Open": (
+            f"Open, level {t}" if instance.is_multilevel else "Open": (
                 f"{len(opened):,} of {len(labels):,}: {some(opened, 20)}"
             )
             for t, (opened, labels) in enumerate(levels, 1)

@@ -1,16 +1,36 @@
 """Cost storage and labels from each kind of data that users bring."""
 
-import numbers
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_ufl._support.arguments import Labels, as_floats, as_labels, as_number, bad_cost, is_bad_cost, is_keyed
+from pyomo_ufl._support.arguments import (
+    LARGEST,
+    TIMES,
+    Labels,
+    as_floats,
+    as_labels,
+    as_number,
+    bad_cost,
+    is_bad_cost,
+    is_keyed,
+)
 from pyomo_ufl._support.arrays import Floats, Ints
 from pyomo_ufl.data.costs import Costs, DenseCosts, GraphCosts, PointCosts, SparseCosts
 from pyomo_ufl.data.costs.points import GEOMETRIES
-from pyomo_ufl.errors import InputError, some, unknown
+from pyomo_ufl.errors import InputError, some, unknown, warn
+
+# Words for longitude and for latitude, the surest first.
+AXIS_WORDS = [
+    (re.compile(east), re.compile(north))
+    for east, north in (
+        ("lon|lng|.*longitude", "lat|.*latitude"),
+        ("lon.*|.*(lon|lng|long)", "lat.*|.*lat"),
+        ("x|east.*", "y|north.*"),
+    )
+]
 
 
 class Side(NamedTuple):
@@ -44,14 +64,14 @@ def from_table(costs: Any, facilities: Side, clients: Side) -> tuple[Costs, Labe
     """Storage and labels from an array, a sparse matrix, a dict, a DataFrame, or ready storage."""
     if isinstance(costs, Costs):
         return costs, facilities.for_positions(costs.shape[0]), clients.for_positions(costs.shape[1])
-    if is_keyed(costs) and not hasattr(costs, "columns"):
-        return _from_pairs(dict(costs.items()), facilities, clients)
     if hasattr(costs, "tocoo"):
         links = costs.tocoo(copy=True)
         _check_shape(links.shape)
         links.sum_duplicates()
         rows, columns = facilities.for_positions(links.shape[0]), clients.for_positions(links.shape[1])
         return _sparse(links.row, links.col, as_floats(links.data, "costs"), rows, columns), rows, columns
+    if is_keyed(costs) and not hasattr(costs, "columns"):  # after the matrices, since a DOK matrix is a dict too
+        return _from_pairs(dict(costs.items()), facilities, clients)
     matrix = as_floats(costs, "costs")
     _check_shape(matrix.shape)
     if np.ma.is_masked(costs):
@@ -120,7 +140,13 @@ def from_points(facility_points: Any, client_points: Any, metric: str, rate: flo
     sites, clients = _points(facility_points, "facility", metric), _points(client_points, "client", metric)
     if sites.shape[1] != clients.shape[1]:
         raise InputError(f"Facility points have {sites.shape[1]} coordinates, client points {clients.shape[1]}.")
-    return PointCosts(sites, clients, metric, as_number(rate, "rate"))
+    return PointCosts(sites, clients, metric, _as_rate(rate, float(np.ptp(np.vstack([sites, clients]), axis=0).sum())))
+
+
+def _as_rate(rate: Any, extent: float) -> float:
+    if as_number(rate, "rate") >= LARGEST / max(extent, 1) and rate > 1:
+        raise InputError(f"rate is {rate:g}, which would take the costs above {LARGEST:g}.")
+    return float(rate)
 
 
 def point_labels(points: Any, given: Iterable[Hashable] | None) -> tuple[Any, Iterable[Hashable] | None]:
@@ -147,7 +173,7 @@ def _points(values: Any, kind: str, metric: str) -> Floats:
     if GEOMETRIES[metric].on_earth:
         if points.shape[1] != 2:
             raise InputError(f"The {metric} metric takes (lat, lon), but {kind} points have shape {points.shape}.")
-        if hasattr(values, "columns") and str(values.columns[1]).strip().lower().startswith("lat"):
+        if hasattr(values, "columns") and _is_lon_first(*values.columns):
             points = points[:, ::-1].copy()
         if (bad := (np.abs(points) > (90.001 if metric == "tsplib_geo" else 90, 360)).any(axis=1)).any():
             raise InputError(
@@ -156,6 +182,19 @@ def _points(values: Any, kind: str, metric: str) -> Floats:
             )
     points.flags.writeable = False
     return points
+
+
+def _is_lon_first(first: Any, second: Any) -> bool:
+    """By the words in the columns' names, as in site_lon, SiteLat or (x, y)."""
+
+    def leaning(name: Any) -> int:
+        words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+        for east, north in AXIS_WORDS:
+            if lean := any(map(east.fullmatch, words)) - any(map(north.fullmatch, words)):
+                return lean
+        return 0
+
+    return leaning(first) > leaning(second)
 
 
 def from_graph(
@@ -167,11 +206,13 @@ def from_graph(
     node = {label: k for k, label in enumerate(graph)}
     edges = list(graph.edges(data=weight)) if weight is not None else [(u, v, 1) for u, v in graph.edges()]
     if edges and all(length is None for *_, length in edges):
-        first = next(iter(graph.edges(data=True)))[-1]
-        others = [name for name, value in first.items() if isinstance(value, numbers.Real)]
+        others = [name for *_, data in graph.edges(data=True) for name, value in data.items() if _is_length(value)]
+        others.sort(key=lambda name: not re.search("len|dist|time|cost|km|mile", str(name).lower()))
         if others or weight != "weight":
             choices = f"Pass weight={others[0]!r}, or weight=None" if others else "Pass weight=None"
             raise InputError(f"No edge of the graph has the attribute {weight!r}. {choices} to count edges.")
+    if 0 < (unmeasured := sum(length is None for *_, length in edges)) < len(edges):
+        warn(f"{unmeasured:,} of the graph's {len(edges):,} edges have no {weight!r}, and each counts as 1.")
     lengths = as_floats([1 if length is None else length for *_, length in edges], f"The edges' {weight!r}")
     if (bad := is_bad_cost(lengths) | (lengths < 0)).any():
         u, v, length = edges[bad.argmax()]
@@ -182,8 +223,16 @@ def from_graph(
         for side in (facilities, clients)
     )
     sites, served = (_positions(labels, graph, "{} is no node of the graph.") for labels in (rows, columns))
-    lengths = np.where(np.isfinite(lengths), lengths * as_number(rate, "rate"), np.inf)
-    return from_edges(len(node), tails, heads, lengths, graph.is_directed(), sites, served), rows, columns
+    storage = from_edges(len(node), tails, heads, lengths, graph.is_directed(), sites, served)
+    return storage.at_rate(_as_rate(rate, float(storage.inbound.data.max(initial=0)))), rows, columns
+
+
+def _is_length(value: Any) -> bool:
+    """GraphML keeps numbers as text."""
+    try:
+        return isinstance(value, TIMES) or not np.isnan(float(value))
+    except (TypeError, ValueError):
+        return False
 
 
 def from_edges(

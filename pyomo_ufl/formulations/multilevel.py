@@ -10,7 +10,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_ufl.data import limits
 from pyomo_ufl.data.multilevel_instance import MultilevelInstance
-from pyomo_ufl.formulations.block import _dimension, _flat, _param, _rows
+from pyomo_ufl.formulations.components import dimension_of, flat_index, param_over, rows_over
 
 Key = tuple[Hashable, ...]
 Arc = tuple[int, int, int, int, int]
@@ -24,7 +24,7 @@ def declare(b: BlockData, instance: MultilevelInstance, relax: bool) -> None:
     _check_size(instance)
     labels = (instance.clients, *instance.facilities)
     ends, costs = [], []
-    for storage in instance._storages:
+    for storage in instance.view.hops:
         upper, lower, cost = (column.tolist() for column in storage.links())
         ends.append(list(zip(upper, lower, strict=True)))
         costs.append(cost)
@@ -32,19 +32,19 @@ def declare(b: BlockData, instance: MultilevelInstance, relax: bool) -> None:
 
     b.levels = pyo.RangeSet(instance.levels)
     b.facilities = _set([(t, i) for t in b.levels for i in labels[t]])
-    b.clients = pyo.Set(initialize=instance.clients, dimen=_dimension(instance.clients))
+    b.clients = pyo.Set(initialize=instance.clients, dimen=dimension_of(instance.clients))
     b.links = _set([(labels[1][i], labels[0][j]) for i, j in ends[0]])
     b.trunks = _set([(t, labels[t][i], labels[t - 1][u]) for t in b.levels if t > 1 for i, u in ends[t - 1]])
     b.trunk_uses = _set([(t, labels[t][i], labels[t - 1][u], labels[0][j]) for t, _, i, u, j in arcs if t > 1])
-    b.opening_cost = _param(b.facilities, np.concatenate(instance.opening_costs).tolist())
-    b.demand = _param(b.clients, instance.demand.tolist())
-    b.unit_cost = _param(b.links, costs[0])
-    b.trunk_cost = _param(b.trunks, [cost for of_hop in costs[1:] for cost in of_hop])
+    b.opening_cost = param_over(b.facilities, np.concatenate(instance.opening_costs).tolist())
+    b.demand = param_over(b.clients, instance.demand.tolist())
+    b.unit_cost = param_over(b.links, costs[0])
+    b.trunk_cost = param_over(b.trunks, [cost for of_hop in costs[1:] for cost in of_hop])
 
     b.open = pyo.Var(b.facilities, domain=pyo.UnitInterval if relax else pyo.Binary)
     b.assign = pyo.Var(b.links, bounds=(0, 1))
     b.flow = pyo.Var(b.trunk_uses, bounds=(0, 1))
-    for y, must, must_not in zip(b.open.values(), instance._must_open, instance._must_close, strict=True):
+    for y, must, must_not in zip(b.open.values(), instance.view.must_open, instance.view.must_close, strict=True):
         y.bounds = (int(must), int(not must_not))
 
     shares = [*b.assign.values(), *b.flow.values()]
@@ -69,9 +69,9 @@ def _declare_rows(b: BlockData, instance: MultilevelInstance, arcs: list[Arc], s
 
     b.visits = _set(list(key.values()))
     b.passages = _set([key[visit] for visit in passing])
-    b.served = _rows(b.clients, [pyo.quicksum(out_of[0, j, j]) == 1 for j in range(len(instance.clients))])
-    b.conserved = _rows(b.passages, [pyo.quicksum(into[visit]) == pyo.quicksum(out_of[visit]) for visit in passing])
-    b.only_if_open = _rows(b.visits, [pyo.quicksum(into[visit]) <= b.open[key[visit][:2]] for visit in into])
+    b.served = rows_over(b.clients, [pyo.quicksum(out_of[0, j, j]) == 1 for j in range(len(instance.clients))])
+    b.conserved = rows_over(b.passages, [pyo.quicksum(into[visit]) == pyo.quicksum(out_of[visit]) for visit in passing])
+    b.only_if_open = rows_over(b.visits, [pyo.quicksum(into[visit]) <= b.open[key[visit][:2]] for visit in into])
 
 
 def _arcs(ends: list[list[tuple[int, int]]]) -> Iterator[Arc]:
@@ -89,7 +89,7 @@ def _arcs(ends: list[list[tuple[int, int]]]) -> Iterator[Arc]:
 
 
 def _check_size(instance: MultilevelInstance) -> None:
-    first, *trunks = instance._storages
+    first, *trunks = instance.view.hops
     arcs = first.most_links()
     if arcs <= limits.MODEL_ARCS:
         visitors = np.bincount(first.links()[0], minlength=first.shape[0])
@@ -106,5 +106,5 @@ def _check_size(instance: MultilevelInstance) -> None:
 
 
 def _set(keys: list[Key]) -> pyo.Set:
-    flat = [_flat(*key) for key in keys]
-    return pyo.Set(initialize=flat, dimen=_dimension(flat))
+    flat = [flat_index(*key) for key in keys]
+    return pyo.Set(initialize=flat, dimen=dimension_of(flat))

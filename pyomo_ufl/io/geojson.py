@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ufl.data.breakdown import view_of
 from pyomo_ufl.data.places import Map, map_of
 from pyomo_ufl.data.result import Result
 from pyomo_ufl.errors import InputError
@@ -16,7 +17,7 @@ logger = logging.getLogger("pyomo_ufl")
 
 
 def require_map(instance: Any) -> Map:
-    if (found := map_of(instance)) is None:
+    if (found := map_of(view_of(instance).hops)) is None:
         raise InputError("GeoJSON needs coordinates for all sites and clients. Give them with --sites and --clients.")
     return found
 
@@ -29,7 +30,7 @@ def to_document(result: Result) -> Document:
 
 
 def _features(result: Result, where: Map) -> Iterator[Document]:
-    parts, clients = result._breakdown, result.instance.clients
+    parts, clients = result.breakdown, result.instance.clients
     points, labels = [layer.tolist() for layer in where.layers], [clients, *(level.labels for level in parts.levels)]
     opened = {(row.level, row.facility): asdict(row) for row in result.by_facility()}
     for t in range(1, len(points)):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_ufl._support.arguments import Labels
-from pyomo_ufl.data.breakdown import by_level, is_multilevel, levels_of
+from pyomo_ufl.data.breakdown import view_of
 from pyomo_ufl.data.instance import Instance
 from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.data.result import Result
@@ -40,10 +40,10 @@ def read_document(path: FileName) -> Document:
 def read_instance(text: str, name: str, options: Options) -> Any:
     """For ``read``: the instance of a saved instance or result, with the caller's changes."""
     instance = _own_instance(_parse(text, name), name)
-    levels = levels_of(instance)
-    opening = options.opening_costs([level.opening_costs for level in levels], name)
+    levels = view_of(instance).levels
+    opening = options.opening_costs([level.opening for level in levels], name)
     return instance.replace(
-        opening_costs=opening if is_multilevel(instance) else opening[0],
+        opening_costs=opening if instance.is_multilevel else opening[0],
         notes=(*instance.notes, *options.notes),
         **options.limits(len(levels)),
     )
@@ -97,11 +97,11 @@ def from_document(document: Document, name: str, instance: Any = None) -> Any:
             **figures,
             **{key: _label(document[key]) for key in FACTS},
         )
-        for level, opened in zip(levels_of(instance), by_level(instance, result.open), strict=True):
+        for level, opened in zip(view_of(instance).levels, instance.each_level(result.open), strict=True):
             if strangers := sorted(set(opened) - set(level.labels), key=repr):
                 raise InputError(f"it opens {some(strangers)}, which is no facility of the data")
         for client, path in result.assignment.items():
-            if path is not None and len(by_level(instance, path)) != len(by_level(instance, result.open)):
+            if path is not None and len(instance.each_level(path)) != len(instance.each_level(result.open)):
                 raise InputError(f"client {client!r} has no facility for each level")
     return result
 
@@ -134,23 +134,23 @@ def _blaming(name: str) -> Iterator[None]:
 
 
 def _encode_instance(instance: Any) -> Document:
-    decided = zip(by_level(instance, instance.must_open), by_level(instance, instance.must_close), strict=True)
+    decided = zip(instance.each_level(instance.must_open), instance.each_level(instance.must_close), strict=True)
     return {
-        "multilevel": is_multilevel(instance),
+        "multilevel": instance.is_multilevel,
         "notes": instance.notes,
-        "min_open": getattr(instance, "min_open", None),
-        "max_open": getattr(instance, "max_open", None),
+        "min_open": instance.min_open,
+        "max_open": instance.max_open,
         "clients": instance.clients,
         "demand": instance.demand.tolist(),
         "levels": [
             {
                 "facilities": level.labels,
-                "opening_costs": level.opening_costs.tolist(),
+                "opening_costs": level.opening.tolist(),
                 "must_open": must_open,
                 "must_close": must_close,
                 "costs": saved_costs.encode(level.hop),
             }
-            for level, (must_open, must_close) in zip(levels_of(instance), decided, strict=True)
+            for level, (must_open, must_close) in zip(view_of(instance).levels, decided, strict=True)
         ],
     }
 
@@ -161,7 +161,7 @@ def _own_instance(document: Document, name: str) -> Any:
     with _blaming(name):
         fields = document["instance"]
         levels = fields["levels"]
-        each = {
+        each: Document = {
             key: [_label(level[key]) for level in levels]
             for key in ("facilities", "opening_costs", "must_open", "must_close")
         }

@@ -24,7 +24,7 @@ def save(item: Result | Instance | MultilevelInstance, path: FileName) -> None:
     path = as_path(path)
     extension = atomic.check_target(path, EXTENSIONS if isinstance(item, Result) else [".json"])
     if isinstance(item, Result) and extension == ".csv":
-        atomic.write(path, spreadsheet.to_csv(*item._breakdown.client_table()))
+        atomic.write(path, spreadsheet.to_csv(*item.breakdown.client_table()))
     elif isinstance(item, Result) and extension == ".geojson":
         write_json(path, geojson.to_document(item))
     else:

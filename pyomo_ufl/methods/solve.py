@@ -1,6 +1,6 @@
 """``solve``: check the options, run a method, and say honestly what its answer is worth.
 
-``one_level`` and ``multilevel`` each supply ``start(instance, settings, given, progress) -> Run`` and ``METHODS``, a
+``one_level`` and ``multilevel`` each supply ``start(view, settings, given, progress) -> Run`` and ``METHODS``, a
 dict of functions ``(run, *, their own options) -> Answer``.
 """
 
@@ -13,9 +13,14 @@ import numpy as np
 from pyomo_ufl._support.arguments import as_count, as_number
 from pyomo_ufl._support.clock import Clock, OutOfTime
 from pyomo_ufl.backends.solver import Solver
+from pyomo_ufl.data.base import BaseInstance
+from pyomo_ufl.data.breakdown import described
 from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
+from pyomo_ufl.data.precision import settled_bound
 from pyomo_ufl.data.result import Result
-from pyomo_ufl.errors import InputError, unknown
+from pyomo_ufl.errors import InputError, unknown, warn
+from pyomo_ufl.methods.given import as_openings
 from pyomo_ufl.reductions.algorithm import Algorithm
 from pyomo_ufl.search.progress import Progress
 from pyomo_ufl.search.run import Answer, Run, Settings
@@ -54,7 +59,9 @@ def solve(
     rng = np.random.default_rng(as_count(seed, "seed"))
     settings = Settings(None if solver is None else Solver(solver), rng, clock, as_number(effort, "effort"))
     with Progress(progress) as display:
-        run = family.start(instance, settings, fractional, display)
+        run = family.start(
+            instance.view, settings, None if fractional is None else as_openings(fractional, instance), display
+        )
         answer, stopped = _until_stopped(run, lambda: _finished(run, function(run, **options), polish))
     return _result(instance, name, run, answer, stopped)
 
@@ -65,7 +72,7 @@ def _family(instance: Any) -> Any:
         from pyomo_ufl.methods import one_level
 
         return one_level
-    if hasattr(instance, "levels"):
+    if isinstance(instance, MultilevelInstance):
         from pyomo_ufl.methods import multilevel
 
         return multilevel
@@ -75,7 +82,7 @@ def _family(instance: Any) -> Any:
 
 def _method(methods: dict[str, Any], method: Any, options: dict[str, Any]) -> tuple[str, Callable[..., Answer]]:
     if isinstance(method, Algorithm):
-        name, function = method.name, method._answer
+        name, function = method.name, method.answer
     elif isinstance(method, str) and method in methods:
         name, function = method, methods[method]
     else:
@@ -122,14 +129,22 @@ def _is_interrupt(error: BaseException | None) -> bool:
     )
 
 
-def _result(instance: Any, name: str, run: Run, answer: Answer, stopped: str | None) -> Result:
-    solution: dict[str, Any] = {"prices": run.prices} | run.describe(answer.is_open)
-    cost = solution["opening_cost"] + solution["connection_cost"]
+def _result(instance: BaseInstance, name: str, run: Run, answer: Answer, stopped: str | None) -> Result:
+    view, plan = instance.view, run.whole_plan(answer.is_open)
+    solution, prices = described(instance, plan), run.whole_prices()
+    best = min(run.cost + view.constant, solution["cost"])
+    turnover = view.turnover(plan) + abs(view.constant)
+    if (bound := settled_bound(best, run.bound + view.constant, turnover)) is None:
+        from pyomo_ufl.relaxation.certificate import trivial_bound
+
+        warn(f"The bound {run.bound!r} lies above the cost {run.cost!r} of a solution, so it is void. This is a bug.")
+        bound, prices = trivial_bound(view) + view.constant, None
+        answer = Answer(answer.is_open, None, why_not="the bound failed its check")
     return Result(
         instance=instance,
         method=name,
-        cost=cost,
-        lower_bound=min(run.bound, run.cost, cost),  # a tight bound can overshoot in its last digits
+        lower_bound=solution["cost"] if settled_bound(solution["cost"], bound, turnover) == solution["cost"] else bound,
+        prices=None if instance.is_multilevel else prices,
         guarantee=answer.factor,
         no_guarantee=answer.why_not,
         bifactor=answer.bifactor and (answer.bifactor[0], answer.bifactor[1]),

@@ -13,7 +13,7 @@ from pyomo_ufl.plotting.canvas import drawing
 def plot(result: Result, path: FileName | None = None) -> Any:
     """A map or, without coordinates, each facility's load and cost."""
     with drawing(path) as figure:
-        if where := map_of(result.instance):
+        if where := map_of(result.breakdown.view.hops):
             maps.draw(figure, result, where)
         else:
             charts.draw_facilities(figure, result)
@@ -28,7 +28,7 @@ def plot_sweep(name: str, values: Sequence[float], results: Sequence[Result], pa
 
 
 def _headline(result: Result) -> str:
-    counts = " + ".join(f"{len(opened):,}" for opened in result._breakdown.opened)
+    counts = " + ".join(f"{len(opened):,}" for opened in result.breakdown.opened)
     cost = f"{result.cost:,.0f}" if 1000 <= abs(result.cost) < 1e15 else f"{result.cost:.5g}"
     quality = "optimal" if result.status == "optimal" else f"gap {result.gap:.3%}"
     name = "objective" if result.maximize else "cost"

@@ -45,7 +45,7 @@ def draw_curve(figure: Any, name: str, values: Sequence[float], results: Sequenc
     costs.plot(x, [result.lower_bound for result in results], "k:", label="lower bound")
     costs.set_ylabel("cost")
     costs.legend()
-    counts.plot(x, [sum(map(len, result._breakdown.opened)) for result in results], "o-", color=LOAD, markersize=4)
+    counts.plot(x, [sum(map(len, result.breakdown.opened)) for result in results], "o-", color=LOAD, markersize=4)
     counts.set(xlabel=name, ylabel="open sites", ylim=(0, None))
     counts.yaxis.get_major_locator().set_params(integer=True)
     if x[0] > 0 and x[-1] > 50 * x[0] and np.median(x) < x[-1] / 5:

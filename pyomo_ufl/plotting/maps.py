@@ -17,7 +17,7 @@ MOST_VECTORS = 3000  # above this, clients and links are pixels even in an SVG
 
 
 def draw(figure: Any, result: Result, where: Map) -> None:
-    parts, layers = result._breakdown, _unbroken(where)
+    parts, layers = result.breakdown, _unbroken(where)
     axes = _frame(figure, np.vstack(layers), where.on_earth)
     colours = _colours(layers[1], parts.opened[0])
     _draw_clients(axes, parts, layers, colours)

@@ -12,7 +12,7 @@ from pyomo_ufl.backends.solver import Solver
 from pyomo_ufl.data.feasibility import violations
 from pyomo_ufl.data.result import Result
 from pyomo_ufl.errors import InfeasibleError, InputError, SolverError
-from pyomo_ufl.methods.side_rows import Search
+from pyomo_ufl.methods.side_rows import KernelSearch
 from pyomo_ufl.methods.solve import solve
 from pyomo_ufl.plugins import relaxed, reporting
 from pyomo_ufl.recognition import Structure, recognise
@@ -24,7 +24,7 @@ class TooLate(SolverError):
     """The time ran out before any solution was found."""
 
 
-class Answer(NamedTuple):
+class ModelAnswer(NamedTuple):
     structure: Structure
     x: Floats
     result: Result
@@ -64,7 +64,7 @@ def answer(
     demand: Any = None,
     bound_as_written: bool = False,
     **options: Any,
-) -> Answer:
+) -> ModelAnswer:
     """With ``bound_as_written``, the bound also holds for fractional values of continuous opening variables."""
     clock = Clock(None if time_limit is None else as_number(time_limit, "time_limit"))
     structure = recognise(model, open_vars, assign_vars, demand)
@@ -72,7 +72,7 @@ def answer(
     x, result = (structure.is_pure and _as_instance(request)) or _as_larger_model(request)
     if bound_as_written and structure.layout.rounded.any():
         result = relaxed.with_bound_as_written(structure, result, Solver(options.get("solver")), clock)
-    return Answer(structure, x, reporting.in_terms_of_model(structure, x, result))
+    return ModelAnswer(structure, x, reporting.in_terms_of_model(structure, x, result))
 
 
 def _as_instance(request: _Request) -> tuple[Floats, Result] | None:
@@ -90,7 +90,7 @@ def _as_instance(request: _Request) -> tuple[Floats, Result] | None:
 def _as_larger_model(request: _Request) -> tuple[Floats, Result]:
     structure, options = request.structure, request.options
     method = options.get("method", "auto")
-    search = Search(structure.written, structure.layout, Solver(options.get("solver")), request.clock)
+    search = KernelSearch(structure.written, structure.layout, Solver(options.get("solver")), request.clock)
     exact_gap = options.get("gap", 0.0) if method == "exact" else None
     stopped = None
     try:
@@ -123,7 +123,7 @@ def _as_larger_model(request: _Request) -> tuple[Floats, Result]:
     return search.x, replace(result, guarantee=1.0, no_guarantee=None) if is_proven else result
 
 
-def _start_from_instance(request: _Request, search: Search) -> None:
+def _start_from_instance(request: _Request, search: KernelSearch) -> None:
     """Solve the model without its side constraints. If they do not bind, that settles it."""
     structure = request.structure
     if structure.core is None:
@@ -135,7 +135,7 @@ def _start_from_instance(request: _Request, search: Search) -> None:
         if structure.core.is_relaxation:
             raise
         return
-    holds = search.offer(structure.values_of(result))
+    holds = search.consider(structure.values_of(result))
     if structure.core.is_relaxation:
         search.bound = result.lower_bound + structure.offset
     if result.stopped == "interrupt":

@@ -15,6 +15,7 @@ from pyomo_ufl.methods.side_rows.solving import solve_program
 from pyomo_ufl.recognition import Structure
 from pyomo_ufl.recognition.bounds import tightened
 from pyomo_ufl.recognition.network import NONE
+from pyomo_ufl.relaxation.certificate import price_bound
 
 
 def values_to_round(structure: Structure) -> Floats:
@@ -52,7 +53,8 @@ def _raise_to_shares(structure: Structure, x: Floats) -> None:
 def with_bound_as_written(structure: Structure, result: Result, solver: Solver, clock: Clock) -> Result:
     """A solver must not call a solution optimal while the model, with its continuous sites, allows a better one."""
     if _is_strong_lp(structure):
-        bound = _bound_from_prices(result) + structure.offset
+        bound = -np.inf if result.prices is None else price_bound(structure.instance.view, result.prices)
+        bound += structure.offset
     else:
         linear = replace(structure.written, integer=np.zeros(structure.written.width, bool))
         bound = solve_program(linear, solver, clock).bound
@@ -73,11 +75,3 @@ def _is_strong_lp(structure: Structure) -> bool:
     np.maximum.at(pull, layout.links.arc, layout.links.pull)
     opened = (pull[core.routes.legs] * core.routes.amounts).max(axis=1)
     return bool(same_bounds.all() and (opened[core.stops[:, 0] < len(structure.levels[0])] >= 1 - 1e-9).all())
-
-
-def _bound_from_prices(result: Result) -> float:
-    instance, prices = result.instance, result.prices
-    if prices is None:
-        return -np.inf
-    reduced = instance.opening_costs - instance._storage.offers(prices, instance.demand, Clock())
-    return float(prices.sum() + reduced[instance._must_open | ((reduced < 0) & ~instance._must_close)].sum())

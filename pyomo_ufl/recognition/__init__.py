@@ -21,10 +21,10 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from pyomo_ufl._support.arrays import Ints
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.data.program import Program, mask_of
 from pyomo_ufl.errors import InfeasibleError
-from pyomo_ufl.recognition import expressions as reading
-from pyomo_ufl.recognition import labels
+from pyomo_ufl.recognition import expressions, labels
 from pyomo_ufl.recognition.bounds import tightened
 from pyomo_ufl.recognition.core import Core, Outside, extract
 from pyomo_ufl.recognition.hints import Hints, gather
@@ -39,10 +39,10 @@ __all__ = ["Structure", "recognise"]
 
 
 def recognise(model: Any, open_vars: Any = None, assign_vars: Any = None, demand: Any = None) -> Structure:
-    reading.check_is_model(model)
+    expressions.check_is_model(model)
     hints = gather(model, open_vars, assign_vars, demand)
     with PauseGC():  # each collection would walk the whole model
-        written = reading.read(model, also=hints.opening)
+        written = expressions.read(model, also=hints.opening)
     structure = _first_structure(written, hints)
     if structure is None and (closing := closing_variables(written)).any():
         structure = _first_structure(written.with_complements(closing), hints)
@@ -101,7 +101,11 @@ def _labelled(written: Program, layout: Layout, levels: list[Ints], outside: Out
     if block is None:
         sites = [labels.site_labels(program, columns, network.flows) for columns in levels]
     else:
-        sites = list(block.instance.facilities) if hasattr(block.instance, "levels") else [block.instance.facilities]
+        sites = (
+            list(block.instance.facilities)
+            if isinstance(block.instance, MultilevelInstance)
+            else [block.instance.facilities]
+        )
     known = {} if block is None else dict(zip(map(id, block.served.values()), block.instance.clients, strict=False))
     if known and all(id(program.rows[row]) in known for row in network.clients):
         clients = tuple(known[id(program.rows[row])] for row in network.clients)
@@ -116,7 +120,11 @@ def _levels_of_block(layout: Layout, hints: Hints) -> list[Ints] | None:
         return None
     column = {id(layout.program.variables[site]): site for site in np.flatnonzero(layout.sites)}
     instance = hints.block.instance
-    sizes = [len(level) for level in instance.facilities] if hasattr(instance, "levels") else [len(instance.facilities)]
+    sizes = (
+        [len(level) for level in instance.facilities]
+        if isinstance(instance, MultilevelInstance)
+        else [len(instance.facilities)]
+    )
     if not len(column) == len(hints.opening) == sum(sizes):
         return None
     return np.split(np.array([column[id(variable)] for variable in hints.opening]), np.cumsum(sizes)[:-1])

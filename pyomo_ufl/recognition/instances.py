@@ -29,7 +29,7 @@ def find_tariff(core: Core, levels: list[Ints], demand: Floats | None, own: Any)
         np.maximum.at(demand, core.routes.client, core.routes.amounts[:, 0])
     if own is not None:
         # Its own storage knows whether it is metric, and what clients without demand would pay.
-        kept = Tariff(demand, [own._storage] if isinstance(own, Instance) else list(own._storages))
+        kept = Tariff(demand, [own.view.costs] if isinstance(own, Instance) else list(own.view.hops))
         fits = [hop.shape for hop in kept.hops] == list(zip(sizes, [clients, *sizes], strict=False))
         if fits and describes(kept, np.column_stack([core.routes.client, core.stops]), core.leg_costs):
             return kept, tuple(range(len(levels)))
@@ -47,7 +47,7 @@ def as_instance(
     padded = [hop.shape[0] > len(sites) for hop, sites in zip(tariff.hops, levels, strict=True)]
     extra = [(NO_SITE,) * pad for pad in padded]
     each_level = list(zip(levels, labels, extra, strict=True))
-    by_level: dict[str, list[Any]] = {
+    by_level: dict[str, Any] = {
         "opening_costs": [[*program.cost[sites].tolist(), *[0.0] * len(more)] for sites, _, more in each_level],
         "must_open": [picked(names, program.lower[sites] > 0) + more for sites, names, more in each_level],
         "must_close": [picked(names, program.upper[sites] <= 0) for sites, names, _ in each_level],
@@ -66,9 +66,10 @@ def as_instance(
 
 
 def _is_same(instance: Any, own: Any) -> bool:
-    plain = ("facilities", "clients", "must_open", "must_close", "min_open", "max_open", "_storage", "_storages")
+    plain = ("facilities", "clients", "must_open", "must_close", "min_open", "max_open")
     return (
-        all(getattr(instance, name, None) == getattr(own, name, None) for name in plain)
+        all(getattr(instance, name) == getattr(own, name) for name in plain)
+        and instance.view.hops == own.view.hops
         and np.array_equal(instance.demand, own.demand)
         and np.array_equal(np.hstack(instance.opening_costs), np.hstack(own.opening_costs))
     )

@@ -11,8 +11,8 @@ from pyomo_ufl.errors import InputError
 from pyomo_ufl.recognition.definitions import Definitions, substituted
 from pyomo_ufl.recognition.hints import Hints, columns_of
 from pyomo_ufl.recognition.levels import with_idle_sites
-from pyomo_ufl.recognition.links import Links, can_open, gate_choices, link_shaped, shared_gates
-from pyomo_ufl.recognition.network import Network, find_network
+from pyomo_ufl.recognition.links import GateRows, can_open, gate_choices, link_shaped, shared_gates
+from pyomo_ufl.recognition.network import FlowRows, find_network
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Layout:
     program: Program
     reduced: Program
     definitions: Definitions
-    network: Network
-    links: Links
+    network: FlowRows
+    links: GateRows
     is_linked: bool
     sites: Mask
     rounded: Mask
@@ -68,7 +68,7 @@ def nothing_found(program: Program, name: str) -> InputError:
     )
 
 
-def _readings(program: Program, opening: Mask, assigning: Mask) -> Iterator[tuple[Mask, Links, bool]]:
+def _readings(program: Program, opening: Mask, assigning: Mask) -> Iterator[tuple[Mask, GateRows, bool]]:
     links = link_shaped(program)
     for gates in [opening] if opening.any() else gate_choices(program, links, assigning):
         if len((own := links.through(gates)).row):
@@ -80,7 +80,7 @@ def _readings(program: Program, opening: Mask, assigning: Mask) -> Iterator[tupl
             yield gates, shared.through(gates), False
 
 
-def _meets_demand(program: Program, links: Links) -> bool:
+def _meets_demand(program: Program, links: GateRows) -> bool:
     """Whether several equations balance gated flows and others against an amount, as in a network with stocks."""
     amounts = (program.row_lower == program.row_upper) & (program.row_lower != 0) & (program.row_sign == 0)
     return (amounts & program.rows_with(mask_of(links.arc, program.width) & ~program.integer)).sum() > 1

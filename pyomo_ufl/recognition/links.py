@@ -12,7 +12,7 @@ from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl.data.program import Program, first_of_each, mask_of, ranks
 
 
-class Links(NamedTuple):
+class GateRows(NamedTuple):
     """One entry for each arc of each link. ``side`` is -1 for a row that is written with >=, and ``pull`` is a / M."""
 
     row: Ints
@@ -21,10 +21,10 @@ class Links(NamedTuple):
     arc: Ints
     pull: Floats
 
-    def where(self, keep: Mask | Ints) -> "Links":
-        return Links(self.row[keep], self.side[keep], self.gate[keep], self.arc[keep], self.pull[keep])
+    def where(self, keep: Mask | Ints) -> "GateRows":
+        return GateRows(self.row[keep], self.side[keep], self.gate[keep], self.arc[keep], self.pull[keep])
 
-    def through(self, gates: Mask) -> "Links":
+    def through(self, gates: Mask) -> "GateRows":
         """The links of these gates, without rows such as ``y[1] <= y[2]`` that tie gates to each other."""
         return self.where(gates[self.gate] & ~np.isin(self.row, self.row[gates[self.arc]]))
 
@@ -34,7 +34,7 @@ def one_sided(program: Program) -> Ints:
     return (program.row_upper == 0).astype(int) - (program.row_lower == 0)
 
 
-def link_shaped(program: Program) -> Links:
+def link_shaped(program: Program) -> GateRows:
     row, column, coefficient = program.entries
     side = one_sided(program)
     signed = side[row] * coefficient
@@ -44,10 +44,10 @@ def link_shaped(program: Program) -> Links:
     gate, big_m = np.zeros(program.height, int), np.ones(program.height)
     gate[row[gates]], big_m[row[gates]] = column[gates], -signed[gates]
     row = row[arcs]
-    return Links(row, side[row], gate[row], column[arcs], signed[arcs] / big_m[row])
+    return GateRows(row, side[row], gate[row], column[arcs], signed[arcs] / big_m[row])
 
 
-def gate_choices(program: Program, links: Links, excluded: Mask) -> Iterator[Mask]:
+def gate_choices(program: Program, links: GateRows, excluded: Mask) -> Iterator[Mask]:
     """Sets of variables that may open sites, the likeliest first.
 
     So z in ``distance <= z`` is not taken for a site in a model that has binary ones.
@@ -65,7 +65,7 @@ def can_open(program: Program) -> Mask:
     return np.maximum(np.ceil(program.lower), 0) <= np.minimum(np.floor(program.upper), 1)
 
 
-def _candidates(program: Program, links: Links) -> Mask:
+def _candidates(program: Program, links: GateRows) -> Mask:
     rows_gated = np.bincount(links.gate[np.unique(links.row, return_index=True)[1]], minlength=program.width)
     gates, gated = rows_gated > 0, mask_of(links.arc, program.width)
     # Two kinds of arc also look like gates: the inflow in outflow <= inflow, and the right side of x[a] <= x[b].
@@ -75,7 +75,7 @@ def _candidates(program: Program, links: Links) -> Mask:
     return candidates & ~_arc_switches(program, links, candidates)
 
 
-def _arc_switches(program: Program, links: Links, candidates: Mask) -> Mask:
+def _arc_switches(program: Program, links: GateRows, candidates: Mask) -> Mask:
     """The Vars u of ``flow[i, j] <= demand[j] * u[i, j]``, in a model that has gates with more arcs than one."""
     row, column, _ = program.entries
     links, asking = links.where(candidates[links.gate]), np.full(program.width, -1)
@@ -103,7 +103,7 @@ def closing_variables(program: Program) -> Mask:
     return is_closing[family] & (program.lower >= 0) & (program.upper <= 1)
 
 
-def shared_gates(program: Program, any_number: bool) -> Links:
+def shared_gates(program: Program, any_number: bool) -> GateRows:
     """Rows such as ``load <= 50 * small + 80 * large`` or ``load <= 20 + 50 * y``, read as if each gate stood alone.
 
     They shut nothing off for certain, so they serve only to find the sites of a model that has no true link. Rows with
@@ -120,4 +120,4 @@ def shared_gates(program: Program, any_number: bool) -> Links:
     repeats = count[row[arcs]]
     of_row, arc = np.repeat(row[arcs], repeats), np.repeat(column[arcs], repeats)
     gate = column[gates][(np.cumsum(count) - count)[of_row] + ranks(repeats)]
-    return Links(of_row, side[of_row], gate, arc, np.zeros(len(arc)))
+    return GateRows(of_row, side[of_row], gate, arc, np.zeros(len(arc)))

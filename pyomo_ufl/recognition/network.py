@@ -11,13 +11,13 @@ import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl.data.program import Program, mask_of
-from pyomo_ufl.recognition.links import Links, link_shaped, one_sided
+from pyomo_ufl.recognition.links import GateRows, link_shaped, one_sided
 
 NONE = -1
 
 
 @dataclass
-class Network:
+class FlowRows:
     """For each column: the node that it ``supplies`` and the one that it ``draws`` from, and its weight in each.
 
     These arrays have a last entry for the column NONE. Client k's row asks for between ``least[k]`` and ``most[k]``.
@@ -46,10 +46,10 @@ class Network:
         return np.where(self.least > 0, self.least, self.most)
 
 
-def find_network(program: Program, links: Links, gates: Mask, assigning: Mask) -> Network:
+def find_network(program: Program, links: GateRows, gates: Mask, assigning: Mask) -> FlowRows:
     """``assigning`` marks the variables that the user says serve clients, if any."""
     no_node, no_weight = np.full(program.width + 1, NONE), np.ones(program.width + 1)
-    network = Network(np.zeros(0, int), np.zeros(0), np.zeros(0), no_node, no_weight, no_node.copy(), no_weight.copy())
+    network = FlowRows(np.zeros(0, int), np.zeros(0), np.zeros(0), no_node, no_weight, no_node.copy(), no_weight.copy())
     least, most = np.sort([program.row_lower, program.row_upper] * np.where(program.row_sign < 0, -1, 1), axis=0)
     balances, is_client = _balances(program, gates), np.zeros(program.height, bool)
     for candidates in _client_candidates(program, links, gates, assigning, balances, least, most):
@@ -63,7 +63,7 @@ def find_network(program: Program, links: Links, gates: Mask, assigning: Mask) -
 
 
 def _client_candidates(
-    program: Program, links: Links, gates: Mask, assigning: Mask, balances: Mask, least: Floats, most: Floats
+    program: Program, links: GateRows, gates: Mask, assigning: Mask, balances: Mask, least: Floats, most: Floats
 ) -> Iterator[Mask]:
     """Sums that ask for some amount, or allow one; the likeliest first."""
     gated = mask_of(links.arc, program.width)
@@ -101,7 +101,7 @@ def _balances(program: Program, gates: Mask) -> Mask:
     return (program.row_sign == 0) & has_zero & (program.lengths > 0) & ~program.rows_with(gates)
 
 
-def _repeats_a_gate(program: Program, links: Links) -> Mask:
+def _repeats_a_gate(program: Program, links: GateRows) -> Mask:
     """The rows in which two arcs pass the same gates. That is usual in a capacity or a budget, but not for a client."""
     signature = np.bincount(links.arc, np.sin(links.gate + 1.0), program.width)
     row, column, _ = program.entries
@@ -112,7 +112,7 @@ def _repeats_a_gate(program: Program, links: Links) -> Mask:
     return mask_of(row[order][1:][same], program.height)
 
 
-def _add_junctions(network: Network, program: Program, balances: Mask) -> bool:
+def _add_junctions(network: FlowRows, program: Program, balances: Mask) -> bool:
     """Add the rows outflow <= inflow in which known flows go out and only new ones come in."""
     row, column, coefficient = program.entries
     loose_end = ((network.supplies != NONE) & (network.draws == NONE))[column] & balances[row]

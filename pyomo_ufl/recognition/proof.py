@@ -14,15 +14,15 @@ from scipy.sparse import csr_array
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl.data.program import Program, mask_of
-from pyomo_ufl.recognition.links import Links
-from pyomo_ufl.recognition.network import NONE, Network
+from pyomo_ufl.recognition.links import GateRows
+from pyomo_ufl.recognition.network import NONE, FlowRows
 from pyomo_ufl.recognition.routes import Routes
 
 ROUNDING = 1e-12
 NEARLY = 1e-9
 
 
-def doubts(program: Program, network: Network, links: Links, routes: Routes, sites: Mask) -> tuple[Mask, Mask]:
+def doubts(program: Program, network: FlowRows, links: GateRows, routes: Routes, sites: Mask) -> tuple[Mask, Mask]:
     """The rows and the columns through which the model might do better than its instance."""
     flow_cost = np.where(sites, 0, program.cost)
     pays = mask_of(routes.client[routes.leg_costs(flow_cost).sum(axis=1) < 0], len(network.clients))
@@ -41,7 +41,7 @@ def doubts(program: Program, network: Network, links: Links, routes: Routes, sit
     return rows, columns | (sites & ~program.integer & ~_forced_to_one(program, links))
 
 
-def _forced_to_one(program: Program, links: Links) -> Mask:
+def _forced_to_one(program: Program, links: GateRows) -> Mask:
     """The gates that each of their arcs, being an integer, drives all the way."""
     pair = links.arc.astype(np.int64) * program.width + links.gate
     weak = ~np.isin(pair, pair[program.integer[links.arc] & (links.pull >= 1 - NEARLY)])
@@ -85,7 +85,7 @@ class Lifted:
             ends.append(np.bincount(row[start], worst, matrix.shape[0]).astype(float))
         return ends[0], ends[1]
 
-    def unproven_rows(self, program: Program, links: Links) -> Mask:
+    def unproven_rows(self, program: Program, links: GateRows) -> Mask:
         least, most = self.reach(program.matrix)
         # A closed gate has no routes through it, so a link needs only to hold while its gate is open.
         row, first = np.unique(links.row, return_index=True)

@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl.data.program import Program, first_of_each, ranks
-from pyomo_ufl.recognition.links import Links
-from pyomo_ufl.recognition.network import NONE, Network
+from pyomo_ufl.recognition.links import GateRows
+from pyomo_ufl.recognition.network import NONE, FlowRows
 
 MOST_LEGS = 20_000_000  # about 1 GB of working memory
 MOST_GATES = 8  # on one variable
@@ -40,7 +40,7 @@ class Routes(NamedTuple):
         return csr_array((self.amounts[route, leg], (route, self.legs[route, leg])), shape=(len(self.legs), width))
 
 
-def all_routes(program: Program, network: Network, gates: Mask) -> Routes:
+def all_routes(program: Program, network: FlowRows, gates: Mask) -> Routes:
     """Leaves out the flows that are fixed at zero, unless they are sites as well."""
     usable = np.flatnonzero((network.supplies[:-1] != NONE) & ((program.upper > 0) | gates))
     usable = np.append(usable[np.argsort(network.supplies[usable], kind="stable")], NONE)
@@ -66,7 +66,7 @@ def all_routes(program: Program, network: Network, gates: Mask) -> Routes:
     return routes
 
 
-def busiest_routes(network: Network, x: Floats) -> Routes:
+def busiest_routes(network: FlowRows, x: Floats) -> Routes:
     """For each client, the route that follows the largest flow of a solution at every node."""
     flowing = np.flatnonzero((network.supplies[:-1] != NONE) & (x > 0))
     largest = flowing[first_of_each(network.supplies[flowing], -(x * network.gives[:-1])[flowing])]
@@ -80,7 +80,7 @@ def busiest_routes(network: Network, x: Floats) -> Routes:
     return Routes(np.arange(len(table)), table, np.append(x, 0)[table])
 
 
-def gates_on(routes: Routes, links: Links, gates: Mask) -> Ints:
+def gates_on(routes: Routes, links: GateRows, gates: Mask) -> Ints:
     """The distinct gates that each route passes, from the client upwards, padded with NONE."""
     own = np.flatnonzero(gates)
     arc, gate = np.concatenate([links.arc, own]), np.concatenate([links.gate, own])
@@ -98,7 +98,7 @@ def gates_on(routes: Routes, links: Links, gates: Mask) -> Ints:
     return passed[:, : (passed != NONE).sum(axis=1).max(initial=1)]
 
 
-def without_stray_links(routes: Routes, links: Links, gates: Mask) -> tuple[Links, Ints]:
+def without_stray_links(routes: Routes, links: GateRows, gates: Mask) -> tuple[GateRows, Ints]:
     """The links, and ``gates_on`` the routes. A row such as ``x[1, j] <= y[2]`` is a side row, not a second level."""
     while True:
         passed = gates_on(routes, links, gates)

@@ -2,14 +2,15 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from pyomo_ufl._support.arguments import Labels, picked
 from pyomo_ufl._support.arrays import Floats, Ints
+from pyomo_ufl.data.base import Outline
 from pyomo_ufl.data.feasibility import ABSOLUTE, tidied
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.data.program import Program
 from pyomo_ufl.data.result import Result
 from pyomo_ufl.recognition.core import Core, Outside
@@ -42,13 +43,12 @@ class Structure:
 
     @property
     def has_levels(self) -> bool:
-        return len(self.levels) > 1 or hasattr(self.instance, "levels")
+        return len(self.levels) > 1 or isinstance(self.instance, MultilevelInstance)
 
     @property
-    def outline(self) -> SimpleNamespace:
+    def outline(self) -> Outline:
         """The labels alone, for a Result that has no instance."""
-        levels = {"levels": len(self.levels)} if self.has_levels else {}
-        return SimpleNamespace(facilities=self._by_level(self.labels), clients=self.clients, **levels)
+        return Outline(self.labels, self.clients, self.layout.network.amount, self.has_levels)
 
     @property
     def offset(self) -> float:

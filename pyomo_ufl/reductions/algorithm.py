@@ -49,18 +49,18 @@ class Algorithm:
         return f"<Algorithm {self.name}: ({self.bifactor.opening:.4f}, {self.bifactor.connection:.4f})>"
 
     def _open(self, run: Run) -> Mask:
-        return run.mask_of(self._function(run.instance))
+        return run.instance.mask_of(self._function(run.instance), "The algorithm's answer")
 
-    def _apply(self, run: Run) -> Mask:
+    def open_in(self, run: Run) -> Mask:
         """A feasible solution, which the run has also been offered."""
-        if run.levels != self.levels:
-            raise InputError(f"{self.name} is for {self.levels} level(s), but the instance has {run.levels}.")
+        if run.view.depth != self.levels:
+            raise InputError(f"{self.name} is for {self.levels} level(s), but the instance has {run.view.depth}.")
         is_open = run.completed(self._open(run))
-        run.offer(is_open)
+        run.consider(is_open)
         return is_open
 
-    def _answer(self, run: Run) -> Answer:
-        return Answer(self._apply(run), self.factor, self.bifactor, self.in_expectation)
+    def answer(self, run: Run) -> Answer:
+        return Answer(self.open_in(run), self.factor, self.bifactor, self.in_expectation)
 
 
 class BuiltIn(Algorithm):
@@ -80,7 +80,7 @@ def scaled(algorithm: Algorithm, delta: float) -> Algorithm:
     if levels not in ORACLE_LOSS:
         raise InputError(f"Scaling is known for one level and for two, but {algorithm.name} is for {levels}.")
     return BuiltIn(
-        lambda run: run.augmented(algorithm._apply(run.with_opening_costs_times(delta))),
+        lambda run: run.augmented(algorithm.open_in(run.with_opening_costs_times(delta))),
         factors.scaled(algorithm.bifactor, delta, ORACLE_LOSS[levels]),
         levels=levels,
         name=f"scaled({algorithm.name}, {delta:.5g})",
@@ -92,7 +92,7 @@ def cheaper(*algorithms: Algorithm) -> Algorithm:
     """Run them all and keep the cheapest solution. It costs no more than their best random mixture (Theorem 5.2)."""
     levels = common_levels(*algorithms)
     best = BuiltIn(
-        lambda run: min((algorithm._apply(run) for algorithm in algorithms), key=run.cost_of),
+        lambda run: min((algorithm.open_in(run) for algorithm in algorithms), key=run.cost_of),
         factors.cheaper(*(algorithm.bifactor for algorithm in algorithms)),
         levels=levels,
         name=f"cheaper({', '.join(algorithm.name for algorithm in algorithms)})",

@@ -13,7 +13,9 @@ from pyomo_ufl._support.clock import Clock
 from pyomo_ufl._support.compiling import in_parallel, kernel, unsigned
 from pyomo_ufl.data.costs.base import Costs, chunks, offered
 from pyomo_ufl.data.nearest import Arcs
+from pyomo_ufl.data.precision import BOUND_ERROR
 from pyomo_ufl.data.problem import Problem
+from pyomo_ufl.data.view import Level, View
 
 PARALLEL_ARCS = 500_000
 PARTS = 4
@@ -26,12 +28,41 @@ def best_set(reduced: Floats, forced: Mask, fewest: int, most: int) -> Mask:
     if not fewest <= count <= most:
         count = min(max(count, fewest), most)
         chosen = np.zeros_like(forced)
-        chosen[np.argpartition(np.where(forced, -np.inf, reduced), count - 1)[:count]] = True
+        chosen[np.argpartition(np.where(forced, -np.inf, reduced), max(count - 1, 0))[:count]] = True
     return chosen
 
 
-def bound_from_offers(prices: Floats, reduced: Floats, forced: Mask, fewest: int, most: int) -> float:
-    return float(prices.sum() + reduced[best_set(reduced, forced, fewest, most)].sum())
+def bound_at(prices: Floats, reduced: Floats, chosen: Mask, opening: Floats) -> float:
+    """The sum of the prices and of the chosen reduced costs, less its own rounding error.
+
+    Huge prices and offers cancel, and what is left of them must not pass for a proof.
+    """
+    error = BOUND_ERROR * (np.abs(prices).sum() + np.abs(opening[chosen]).sum() + np.abs(reduced[chosen]).sum())
+    return float(prices.sum() + reduced[chosen].sum() - error)
+
+
+def bound_from_offers(prices: Floats, offers: Floats, level: Level) -> float:
+    """What these prices prove, given what they offer each facility."""
+    available = ~level.must_close
+    opening, reduced = level.opening[available], (level.opening - offers)[available]
+    return bound_at(prices, reduced, best_set(reduced, level.must_open[available], *level.open_range), opening)
+
+
+def price_bound(view: View, prices: Floats, clock: Clock | None = None) -> float:
+    """The same straight from the costs, without nearest-first lists."""
+    return bound_from_offers(prices, view.costs.offers(prices, view.demand, clock or Clock()), view.first)
+
+
+def trivial_prices(view: View) -> Floats:
+    """What each client pays if everything is open. They offer nothing to any facility."""
+    return view.demand * view.shortest[1]
+
+
+def trivial_bound(view: View) -> float:
+    """Every client on its shortest path, and on each level the cheapest facilities that the rules allow."""
+    on_levels = (bound_from_offers(np.zeros(0), np.zeros(len(level.labels)), level) for level in view.levels)
+    prices = trivial_prices(view)
+    return float(prices.sum() - BOUND_ERROR * np.abs(prices).sum()) + sum(on_levels)
 
 
 class PriceBound:
@@ -63,7 +94,7 @@ class PriceBound:
         unserved, y = np.empty(len(prices)), chosen.astype(float)
         start, end = self.arcs.start, self.arcs.end
         in_parallel(lambda part: _unserved(start, end, self._reach, y, part, unserved), self._parts())
-        return float(prices.sum() + reduced[chosen].sum()), unserved, y
+        return bound_at(prices, reduced, chosen, problem.opening), unserved, y
 
 
 def certify(problem: Problem, prices: Floats) -> float:

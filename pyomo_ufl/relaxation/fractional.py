@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_ufl._support.arguments import Labels, picked
 from pyomo_ufl._support.arrays import Floats, Ints
 from pyomo_ufl._support.compiling import kernel
 from pyomo_ufl.data.nearest import Arcs, NearestLists
 from pyomo_ufl.data.problem import Problem
+from pyomo_ufl.errors import InputError, some
 
 NOISE = 1e-7  # openings and shares below this are a solver's rounding errors
 SHORTFALL = 1e-5  # how far below one unit a solver may leave a client
@@ -82,6 +84,17 @@ def from_openings(problem: Problem, y: Floats) -> tuple[Fractional, Floats]:
     while support.lists.grow((covered := coverage(support.arcs, y)) < 1 - NOISE):
         pass
     return Fractional(y, support.arcs), covered
+
+
+def from_given(problem: Problem, y: Floats, clients: Labels) -> Fractional:
+    """A user's openings, which must serve every client."""
+    fractional, covered = from_openings(problem, y)
+    if (short := covered < 1 - SHORTFALL).any():
+        raise InputError(
+            f"The fractional solution is infeasible: client {some(picked(clients, short), 1)} "
+            f"can reach openings of only {covered[short][0]:.6g} in all, and needs 1."
+        )
+    return fractional
 
 
 def made_feasible(problem: Problem, y: Floats, prices: Floats) -> Fractional:

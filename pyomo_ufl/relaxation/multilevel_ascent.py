@@ -15,7 +15,7 @@ FIRST_BLEND, BLEND_DECAY, LAST_BLEND = 0.8, 0.87, 0.04  # a short memory climbs 
 TOLL_PACE = 0.5  # how freely a toll moves, beside its client's price
 
 
-class Ascent:
+class MultilevelAscent:
     def __init__(self, network: Network, cost: float) -> None:
         """At first the clients share half of what a solution's ``cost`` adds to the trivial bound."""
         self._network, self._lagrangian = network, TollBound(network)

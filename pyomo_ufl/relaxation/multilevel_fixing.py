@@ -8,13 +8,13 @@ from pyomo_ufl.data import limits
 from pyomo_ufl.data.costs.base import chunks
 from pyomo_ufl.data.network import Links, Network
 from pyomo_ufl.errors import TooLargeError
-from pyomo_ufl.relaxation.multilevel_ascent import Ascent
-from pyomo_ufl.rounding.path_rounding import CLIENT, Arcs
+from pyomo_ufl.relaxation.flows import CLIENT, FlowArcs
+from pyomo_ufl.relaxation.multilevel_ascent import MultilevelAscent
 
 SAFETY = 1e-9  # relative to the figures compared, and far above their rounding error
 
 
-def fixing(network: Network, ascent: Ascent, is_open: Mask) -> tuple[Arcs, Mask]:
+def fixing(network: Network, ascent: MultilevelAscent, is_open: Mask) -> tuple[FlowArcs, Mask]:
     """The arcs that a solution at least as good as this one may use, and the facilities that it must open.
 
     A solution exceeds the bound by at least any one client's tolled path less its price, plus the positive reduced
@@ -25,13 +25,13 @@ def fixing(network: Network, ascent: Ascent, is_open: Mask) -> tuple[Arcs, Mask]
     return arcs_within(network, ascent.prices + slack, ascent.tolls, np.maximum(reduced, 0)), reduced < -slack
 
 
-def arcs_below(network: Network, ceiling: Floats) -> Arcs:
+def arcs_below(network: Network, ceiling: Floats) -> FlowArcs:
     """The arcs on the paths that cost their client at most its ceiling."""
     no_tolls = np.broadcast_to(0.0, (len(ceiling), len(network.opening) - network.first_size))
     return arcs_within(network, ceiling, no_tolls, np.zeros(len(network.opening)))
 
 
-def arcs_within(network: Network, ceiling: Floats, tolls: Floats, fees: Floats) -> Arcs:
+def arcs_within(network: Network, ceiling: Floats, tolls: Floats, fees: Floats) -> FlowArcs:
     """As ``arcs_below``, where a path also costs the client's own ``tolls`` and the ``fees`` of its facilities."""
     if (np.minimum(ceiling, network.alone) > network.horizon).any():
         raise TooLargeError('The instance has too many links for a solver. Use method="auto" without one.')
@@ -49,7 +49,7 @@ def arcs_within(network: Network, ceiling: Floats, tolls: Floats, fees: Floats) 
         limits.refuse_above(count, limits.MODEL_ARCS, "The flow variables for the solver", advice)
     table = np.concatenate(parts)
     client, lower, upper = table[:, :3].astype(np.int64).T
-    return Arcs(client, lower, upper, table[:, 3])
+    return FlowArcs(client, lower, upper, table[:, 3])
 
 
 @kernel

@@ -12,9 +12,9 @@ from pyomo_ufl._support.clock import OutOfTime
 from pyomo_ufl.backends.solver import Outcome, Solver
 from pyomo_ufl.data.network import Network
 from pyomo_ufl.errors import SolverError
+from pyomo_ufl.relaxation.flows import CLIENT, NOISE, FlowArcs, Flows
 from pyomo_ufl.relaxation.multilevel_certificate import TollBound
 from pyomo_ufl.relaxation.multilevel_fixing import arcs_below
-from pyomo_ufl.rounding.path_rounding import CLIENT, NOISE, Arcs, Flows
 
 TYPICAL_COST = 100.0
 CLOCK_EVERY = 2_000  # variables or rows
@@ -28,13 +28,13 @@ class Relaxation(NamedTuple):
     bound: float
 
 
-class Core:
+class RestrictedFlowModel:
     """The model on these ``arcs``, in which the ``fixed`` facilities are open.
 
     With ``outside``, a client may go without a path at that cost.
     """
 
-    def __init__(self, network: Network, arcs: Arcs, fixed: Mask, outside: Floats | None = None) -> None:
+    def __init__(self, network: Network, arcs: FlowArcs, fixed: Mask, outside: Floats | None = None) -> None:
         self._network, self._arcs, self._outside = network, arcs, outside
         self._fixed = fixed | (network.opening == 0)
         self._choices = np.unique(arcs.upper[~self._fixed[arcs.upper]])
@@ -129,7 +129,9 @@ def solve_relaxation(network: Network, solver: Solver, prices: Floats) -> Relaxa
     margin, none_fixed = FIRST_MARGIN * (spread + typical), np.zeros(len(network.opening), bool)
     for _ in range(MOST_ROUNDS):
         ceiling = prices + margin
-        relaxation, unserved = Core(network, arcs_below(network, ceiling), none_fixed, ceiling).relaxed(solver)
+        relaxation, unserved = RestrictedFlowModel(network, arcs_below(network, ceiling), none_fixed, ceiling).relaxed(
+            solver
+        )
         if unserved.max() <= NOISE:
             return relaxation
         margin *= np.where(unserved > NOISE, 8, 2)

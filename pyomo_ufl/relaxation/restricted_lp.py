@@ -15,7 +15,7 @@ from pyomo_ufl.data.problem import Problem
 from pyomo_ufl.errors import SolverError
 from pyomo_ufl.relaxation.certificate import PriceBound
 from pyomo_ufl.relaxation.fractional import NOISE, coverage
-from pyomo_ufl.relaxation.restricted_model import Core
+from pyomo_ufl.relaxation.restricted_model import RestrictedModel
 
 LEAST_MARGIN, MOST_MARGIN = 0.002, 0.1
 MOST_ROUNDS = 30
@@ -39,15 +39,15 @@ def solve_relaxation(problem: Problem, solver: Solver, prices: Floats, gap: floa
     raise SolverError(f"The solver {solver.name!r} keeps returning openings that leave clients unserved.")
 
 
-def _below(problem: Problem, ceiling: Floats) -> Core:
+def _below(problem: Problem, ceiling: Floats) -> RestrictedModel:
     problem.lists.cover(ceiling, problem.demand)
     facilities = problem.forced | (PriceBound(problem).reduced_costs(ceiling) < 0) | problem.is_limited
-    return Core(
+    return RestrictedModel(
         problem, facilities, problem.forced, problem.lists.arcs.within(ceiling, facilities, problem.demand), ceiling
     )
 
 
-def _duals(core: Core, solver: Solver) -> list[float]:
+def _duals(core: RestrictedModel, solver: Solver) -> list[float]:
     model = core.dual()
     _solve(solver, model, core.problem)
     return [price.value or 0.0 for price in model.v.values()]

@@ -1,4 +1,4 @@
-"""Core models: the LP, its dual and the MIP on only the links that can matter.
+"""Restricted models: the LP, its dual and the MIP on only the links that can matter.
 
 Costs are shifted and scaled to a size that solvers like, and every figure that we report is recomputed from the data.
 """
@@ -20,7 +20,7 @@ TYPICAL_COST = 100.0
 
 
 @dataclass(frozen=True)
-class Core:
+class RestrictedModel:
     """The ``facilities``, of which the ``fixed`` ones are open, and ``arcs`` to them with demand-weighted costs.
 
     A client may also go without a facility at its ``outside`` cost, unless that is inf.

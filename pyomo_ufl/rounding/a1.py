@@ -33,7 +33,7 @@ class Lottery(NamedTuple):
         return is_open
 
 
-def lottery(sparsened: Sparsened, centre_of: Ints) -> Lottery:
+def lottery_of(sparsened: Sparsened, centre_of: Ints) -> Lottery:
     close, client = sparsened.close, sparsened.close.arcs.rows()
     of_centres = centre_of[client] == client
     claimed = close.arcs.end[of_centres]

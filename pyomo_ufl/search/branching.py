@@ -24,9 +24,9 @@ OVERSHOOT = 0.1  # aiming at the cutoff itself, the bound would never pass it
 
 
 def branch_and_bound(
-    problem: Problem, prices: Floats, cutoff: float, offer: Callable[[Mask], float], most_nodes: int
+    problem: Problem, prices: Floats, cutoff: float, consider: Callable[[Mask], float], most_nodes: int
 ) -> float | None:
-    """Search for solutions below ``cutoff``. ``offer`` takes each one that may be, and returns the new cutoff.
+    """Search for solutions below ``cutoff``. ``consider`` takes each one that may be, and returns the new cutoff.
 
     Returns the last cutoff, which is then a lower bound, or None if the nodes ran out.
     """
@@ -38,12 +38,12 @@ def branch_and_bound(
         arcs = problem.lists.arcs.within(whole_lists, np.isfinite(node.opening))
         volume = Volume(PriceBound(node, arcs), prices, floor, ceiling, scale)
         _climb(volume, cutoff)
-        if volume.bound < cutoff and volume.bound < (cutoff := offer(volume.average > 0.5)):
+        if volume.bound < cutoff and volume.bound < (cutoff := consider(volume.average > 0.5)):
             fixed = fixing(node, volume.prices, cutoff)
             if (fixed.may_open & ~fixed.must_open).any():
                 stack += [(child, volume.prices) for child in _children(node, fixed, volume.average)]
             else:
-                cutoff = offer(fixed.must_open)
+                cutoff = consider(fixed.must_open)
         if not stack:
             return cutoff
     return None

@@ -4,23 +4,23 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_ufl._support.arrays import Mask
-from pyomo_ufl.backends.solver import Solver
-from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.view import View
 from pyomo_ufl.errors import InfeasibleError, SolverError
+from pyomo_ufl.search.run import Settings
 
 
-def find_cover(instance: Instance, solver: Solver, time_limit: float) -> Mask:
+def find_cover(view: View, settings: Settings) -> Mask:
     """Any feasible solution, whatever its cost."""
-    (facilities, clients), (fewest, most) = instance.shape, instance._open_range
+    (facilities, clients), (fewest, most) = view.costs.shape, view.first.open_range
     model = pyo.ConcreteModel()
-    model.y = pyo.Var(range(facilities), domain=pyo.Binary, bounds=lambda _, i: (int(instance._must_open[i]), 1))
+    model.y = pyo.Var(range(facilities), domain=pyo.Binary, bounds=lambda _, i: (int(view.must_open[i]), 1))
     model.count = pyo.Constraint(expr=(fewest, pyo.quicksum(model.y.values()), most))
     model.reached = pyo.ConstraintList()
-    for j in np.unique(instance._storage.reach_classes(), return_index=True)[1]:
-        reaching = np.flatnonzero(np.isfinite(instance._storage.columns(np.array([j]))[0]))
+    for j in np.unique(view.costs.reach_classes(), return_index=True)[1]:
+        reaching = np.flatnonzero(np.isfinite(view.costs.columns(np.array([j]))[0]))
         model.reached.add(pyo.quicksum(model.y[i] for i in reaching.tolist()) >= 1)
     model.objective = pyo.Objective(expr=pyo.quicksum(model.y.values()))
-    status = solver.solve(model, time_limit=time_limit, gap=1.0).status
+    status = settings.solver.solve(model, time_limit=max(settings.clock.remaining, 1), gap=1.0).status
     if status == "infeasible":
         raise InfeasibleError(f"No {most:,} facilities (max_open) can reach all {clients:,} clients.")
     if status == "limit":

@@ -18,7 +18,7 @@ STAND_INS = 3  # closed facilities to try in the place of an open one
 TOLERANCE = 1e-12
 
 
-class Found(NamedTuple):
+class Routed(NamedTuple):
     """A solution, each facility's parent, and the demand through it.
 
     ``cost`` counts the outside cost for a client without a good path, so the solution may need completing.
@@ -31,7 +31,7 @@ class Found(NamedTuple):
     first_cost: float  # the part of the cost that is on the links to level 1
 
 
-class Neighbourhood:
+class MultilevelNeighbourhood:
     """Searches that open none but the ``candidates``. Facilities that cost nothing stay open."""
 
     def __init__(self, network: Network, candidates: Mask) -> None:
@@ -45,7 +45,7 @@ class Neighbourhood:
         """A measure of the time spent so far that is the same on every machine."""
         return self._first_level.work
 
-    def descend(self, start: Mask, work: float = np.inf) -> Found:
+    def descend(self, start: Mask, work: float = np.inf) -> Routed:
         """To a local optimum, unless it takes more ``work``."""
         stop, best = self.work + work, self._settled(start)
         while True:
@@ -58,14 +58,14 @@ class Neighbourhood:
             if not _is_better(best, before):
                 return best
 
-    def _settled(self, start: Mask) -> Found:
+    def _settled(self, start: Mask) -> Routed:
         """Search level 1 alone."""
         is_open, load = start | self._free, np.zeros(self._network.first_size)
         onward = self._network.routes(is_open).onward
         connection = self._first_level.settle(is_open, onward, load)
         return self._routed(is_open, load, connection - _trunk_cost(load, onward))
 
-    def _routed(self, is_open: Mask, first_load: Floats, first_cost: float) -> Found:
+    def _routed(self, is_open: Mask, first_load: Floats, first_cost: float) -> Routed:
         """Send the loads of level 1 up the shortest ways, and close whatever then carries nothing."""
         network, load = self._network, np.zeros(len(is_open))
         network.clock.check()
@@ -74,9 +74,9 @@ class Neighbourhood:
             np.add.at(load, routes.parent[span], load[span])
         is_open = (is_open & (load > 0)) | self._free
         cost = first_cost + _trunk_cost(first_load, routes.onward) + float(network.opening @ is_open)
-        return Found(cost, is_open, routes.parent, load, first_cost)
+        return Routed(cost, is_open, routes.parent, load, first_cost)
 
-    def _rerouted(self, found: Found) -> tuple[Found, list[int]]:
+    def _rerouted(self, found: Routed) -> tuple[Routed, list[int]]:
         """One pass of the moves with every client held still on level 1, which is quick and never overrates a move.
 
         Also returns the upper facilities, those whose moves came closest to paying first.
@@ -88,7 +88,7 @@ class Neighbourhood:
             found = _first_better(trials, found)
         return found, sorted(self._upper, key=shortfall.__getitem__)
 
-    def kicked(self, found: Found, rng: np.random.Generator) -> Mask:
+    def kicked(self, found: Routed, rng: np.random.Generator) -> Mask:
         """The solution with a few facilities flipped, on any level, and a way up for those that open."""
         is_open = found.is_open.copy()
         for _ in range(rng.integers(1, 4)):
@@ -98,7 +98,7 @@ class Neighbourhood:
                 is_open = self._with_way_up(is_open, facility, self._typical_load(found, facility))
         return is_open
 
-    def _moves(self, found: Found, facility: int) -> Iterator[Mask]:
+    def _moves(self, found: Routed, facility: int) -> Iterator[Mask]:
         if not found.is_open[facility]:
             yield self._with_way_up(found.is_open, facility, self._typical_load(found, facility))
         elif not self._free[facility]:
@@ -110,7 +110,7 @@ class Neighbourhood:
             for other in self._stand_ins(found, facility):
                 yield self._with_way_up(without, other, found.load[facility])
 
-    def _typical_load(self, found: Found, facility: int) -> float:
+    def _typical_load(self, found: Routed, facility: int) -> float:
         span = self._network.spans[self._network.level[facility]]
         return float(self._network.weight.sum() / (1 + found.is_open[span].sum()))
 
@@ -120,14 +120,14 @@ class Neighbourhood:
         is_open[self._network.priced_routes(price, load).path(facility)] = True
         return is_open
 
-    def _dependants(self, found: Found, facility: int) -> Mask:
+    def _dependants(self, found: Routed, facility: int) -> Mask:
         """The facilities between level 1 and this one whose way up passes it."""
         below = np.arange(len(found.load)) == facility
         for span in self._network.spans[self._network.level[facility] - 1 : 0 : -1]:
             below[span] = below[found.parent[span]]
         return below
 
-    def _stand_ins(self, found: Found, facility: int) -> list[int]:
+    def _stand_ins(self, found: Routed, facility: int) -> list[int]:
         """The closed facilities that would take over this one's load most cheaply."""
         network, level = self._network, self._network.level[facility]
         lower, span = network.spans[level - 1], network.spans[level]
@@ -142,9 +142,9 @@ def _trunk_cost(first_load: Floats, onward: Floats) -> float:
     return float(first_load[loaded] @ onward[loaded])
 
 
-def _is_better(trial: Found, best: Found) -> bool:
+def _is_better(trial: Routed, best: Routed) -> bool:
     return trial.cost < best.cost - TOLERANCE * (abs(best.cost) + abs(best.first_cost))
 
 
-def _first_better(trials: Iterable[Found], best: Found) -> Found:
+def _first_better(trials: Iterable[Routed], best: Routed) -> Routed:
     return next((trial for trial in trials if _is_better(trial, best)), best)

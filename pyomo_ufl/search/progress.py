@@ -7,7 +7,7 @@ import threading
 import time
 from typing import Any, Self
 
-from pyomo_ufl.data.result import relative_gap
+from pyomo_ufl.data.precision import relative_gap
 
 QUIET_SECONDS = 1.0
 

@@ -11,8 +11,11 @@ import numpy as np
 from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.backends.solver import Solver
-from pyomo_ufl.data.breakdown import by_level
-from pyomo_ufl.data.result import OPTIMAL_GAP, relative_gap
+from pyomo_ufl.data.base import BaseInstance
+from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
+from pyomo_ufl.data.precision import COST_ERROR, OPTIMAL_GAP, relative_gap
+from pyomo_ufl.data.view import Plan, View
 from pyomo_ufl.search.progress import Progress
 
 
@@ -47,24 +50,48 @@ class Answer(NamedTuple):
 class Run(ABC):
     """Keeps the best solution and the best bound so far, which is what a time limit or Ctrl-C returns.
 
-    ``given`` is the fractional y that the user asked us to round, as they passed it.
+    ``given`` is the fractional y that the user asked us to round.
     """
 
-    def __init__(self, instance: Any, settings: Settings, given: Any = None, progress: Progress | None = None) -> None:
-        self.instance, self.settings, self.given, self._progress = instance, settings, given, progress
+    def __init__(
+        self, view: View, settings: Settings, given: Floats | None = None, progress: Progress | None = None
+    ) -> None:
+        self.view, self.settings, self.given, self._progress = view, settings, given, progress
         self.best: Mask | None = None
         self.cost, self.bound = math.inf, -math.inf
         self.prices: Floats | None = None
 
+    @cached_property
+    def instance(self) -> BaseInstance:
+        """The view as a user's own algorithm gets it."""
+        return (Instance if self.view.depth == 1 else MultilevelInstance).of_view(self.view)
+
     @property
     def gap(self) -> float:
-        return 0.0 if self.bound >= self.cost else relative_gap(self.cost, self.bound)
+        if self.best is not None and self.bound >= self.cutoff(0):
+            return 0.0
+        return relative_gap(self.cost + self.view.constant, self.bound + self.view.constant)
 
     @property
     def is_proven(self) -> bool:
         return self.gap <= 0.9 * OPTIMAL_GAP
 
-    def offer(self, is_open: Mask) -> float:
+    def cutoff(self, gap: float) -> float:
+        """The bound at which the best solution is within this relative gap, or within rounding error."""
+        assert self.best is not None
+        opening = self.view.opening[self.best]
+        turnover = float(np.abs(opening).sum() + abs(self.cost - opening.sum()))
+        return self.cost - max(gap * abs(self.cost + self.view.constant), 0.5 * COST_ERROR * turnover)
+
+    def solver_gap(self, gap: float, left_out: float) -> float:
+        """The gap to ask of a solver, which measures it on an objective that has ``left_out`` some of the cost."""
+        return 0.5 * min(gap, (self.cost - self.cutoff(gap)) / max(abs(self.cost - left_out), 1e-300))
+
+    def cost_of(self, is_open: Mask) -> float:
+        """Recomputed from the data; inf if the solution is not feasible."""
+        return self.view.cost(is_open)
+
+    def consider(self, is_open: Mask) -> float:
         """Keep this solution if it is the best so far. Returns its true cost."""
         cost = self.cost_of(is_open)
         if cost < self.cost:
@@ -80,15 +107,13 @@ class Run(ABC):
 
     def _report(self) -> None:
         if self._progress:
-            self._progress.update(self.cost, self.bound)
-
-    @property
-    def levels(self) -> int:
-        return int(getattr(self.instance, "levels", 1))
+            self._progress.update(self.cost + self.view.constant, self.bound + self.view.constant)
 
     def obstacle(self) -> str | None:
         """Why no worst-case factor holds on this instance, if none does."""
-        if min(costs.min() for costs in by_level(self.instance, self.instance.opening_costs)) < 0:
+        if self.view.is_limited:
+            return "the number of open facilities is limited"
+        if self.view.opening.min() < 0:
             return "some opening costs are negative"
         metric = self.instance.is_metric()
         if metric is None:
@@ -102,14 +127,6 @@ class Run(ABC):
         if self.bound <= 0:
             return Answer(is_open, None, why_not="the bound is not positive")
         return Answer(is_open, self.cost / self.bound, unconditional=True)
-
-    @abstractmethod
-    def cost_of(self, is_open: Mask) -> float:
-        """Recomputed from the data; inf if the solution is not feasible."""
-
-    @abstractmethod
-    def mask_of(self, labels: Any) -> Mask:
-        """The solution that a user's algorithm returned."""
 
     @abstractmethod
     def completed(self, is_open: Mask) -> Mask:
@@ -136,5 +153,13 @@ class Run(ABC):
         """After a stop, quickly supply a solution and a bound where they are missing. It ignores the clock."""
 
     @abstractmethod
-    def describe(self, is_open: Mask) -> dict[str, Any]:
-        """Result's opening_cost, connection_cost, open and assignment."""
+    def whole_plan(self, is_open: Mask) -> Plan:
+        """The solution on the view that the run was started with, before anything was left out."""
+
+    def whole_prices(self) -> Floats | None:
+        """Likewise the prices, if they prove a bound by themselves."""
+        return None
+
+    @abstractmethod
+    def steps(self) -> Any:
+        """The run's relaxation under the user's labels, for a rounding of their own."""

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +28,7 @@ class Costs(ABC):
     """An m x n table of unit costs, which need not exist as an array. Forbidden links cost inf."""
 
     shape: tuple[int, int]
+    rate = 1.0
 
     @abstractmethod
     def columns(self, clients: Ints) -> Floats:
@@ -94,15 +94,22 @@ class Costs(ABC):
         """An upper bound on the number of links that allocates next to nothing."""
         return self.shape[0] * self.shape[1]
 
-    @cached_property
-    def metric(self) -> bool | None:
-        """Whether the triangle inequality holds; None if that is too much work to check."""
-        return self._check_metric()
+    def at(self, facility: Ints, client: Ints) -> Floats:
+        """The cost of each of these links. One facility at a time, so that no storage builds more than a row."""
+        costs, order = np.zeros(len(facility)), np.argsort(facility, kind="stable")
+        for group in np.split(order, np.flatnonzero(np.diff(facility[order])) + 1) if len(order) else ():
+            ends, repeat = np.unique(client[group], return_inverse=True)
+            costs[group] = self.restrict(facility[group[:1]], ends).columns(np.arange(len(ends)))[repeat, 0]
+        return costs
 
-    def _check_metric(self) -> bool | None:
-        from pyomo_ufl.data.metric import check_metric
+    @property
+    def distances(self) -> "Costs":
+        """The lengths of the links, before ``rate``. A table has no rate, so its costs are its lengths."""
+        return self
 
-        return check_metric(self)
+    @property
+    def is_metric_by_construction(self) -> bool:
+        return False
 
 
 def smallest(rows: Floats, count: int) -> tuple[Ints, Floats]:
@@ -115,3 +122,19 @@ def smallest(rows: Floats, count: int) -> tuple[Ints, Floats]:
         order = rows.argpartition(count - 1, axis=1)[:, :count]
         order = np.take_along_axis(order, np.take_along_axis(rows, order, axis=1).argsort(axis=1), axis=1)
     return order, np.take_along_axis(rows, order, axis=1)
+
+
+def step_up(hop: Costs, onward: Floats) -> tuple[Ints, Floats]:
+    """For each lower end of the hop, the upper end with the least link plus ``onward`` cost, and that sum."""
+    usable, lower = np.flatnonzero(np.isfinite(onward)), np.arange(hop.shape[1])
+    step, total = np.zeros(len(lower), np.int64), np.full(len(lower), np.inf)
+    if len(usable):
+        narrowed = hop if len(usable) == len(onward) else hop.restrict(usable, lower)
+        if not onward[usable].any():  # then the storage's own search will do
+            nearest, cost = narrowed.closest()
+            return usable[nearest], cost
+        for part in chunks(lower, len(usable)):
+            table = narrowed.columns(part) + onward[usable]
+            best = table.argmin(axis=1)
+            step[part], total[part] = usable[best], table[np.arange(len(part)), best]
+    return step, total

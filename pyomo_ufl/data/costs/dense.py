@@ -19,6 +19,9 @@ class DenseCosts(Costs):
     def restrict(self, facilities: Ints, clients: Ints) -> "DenseCosts":
         return DenseCosts(self._by_client.take(facilities, axis=1).take(clients, axis=0).T)
 
+    def at(self, facility: Ints, client: Ints) -> Floats:
+        return self._by_client[client, facility]
+
     def reach_classes(self) -> Ints:
         reached_by_all = np.isfinite(self._by_client).all(axis=1)
         return np.where(reached_by_all, -1, np.arange(self.shape[1]))

@@ -132,5 +132,14 @@ class PointCosts(Costs):
     def places(self) -> Ints:
         return np.unique(self.facility_points, axis=0, return_inverse=True)[1].ravel()
 
-    def _check_metric(self) -> bool | None:
-        return GEOMETRIES[self.geometry].metric or super()._check_metric()
+    def at(self, facility: Ints, client: Ints) -> Floats:
+        offsets = self._facilities[facility] - self._clients[client]
+        return self._priced(np.linalg.norm(offsets, GEOMETRIES[self.geometry].norm, axis=1))
+
+    @property
+    def distances(self) -> "PointCosts":
+        return self if self.rate == 1 else PointCosts(self.facility_points, self.client_points, self.geometry)
+
+    @property
+    def is_metric_by_construction(self) -> bool:
+        return GEOMETRIES[self.geometry].metric

@@ -1,7 +1,7 @@
 """Tables of points, long tables of costs and cost matrices, in CSV, TSV, xlsx and AMPL files.
 
 A file becomes a ``Table`` of text. ``Columns`` finds the roles in it. ``points``, ``long`` or ``matrix`` makes a
-``Network`` of the main table and those of the sites and the clients, and that becomes the instance.
+``Tabled`` of the main table and those of the sites and the clients, and that becomes the instance.
 """
 
 from collections.abc import Callable, Sequence
@@ -63,7 +63,7 @@ def _check_chosen(tables: Sequence[Columns], options: Options) -> None:
                 raise InputError(f"--column {role}={name} names no column: {has}.")
 
 
-def _layout(main: Columns, options: Options) -> Callable[..., nodes.Network]:
+def _layout(main: Columns, options: Options) -> Callable[..., nodes.Tabled]:
     has, table = main.candidates, main.table
     if options.rows or table.is_matrix:
         return matrix.read
@@ -97,7 +97,7 @@ def _is_wide_matrix(main: Columns) -> bool:
     return len(main.spare()) > 4 and main.text_columns() == [0] and len(set(names)) == len(names)
 
 
-def _instance(network: nodes.Network, options: Options) -> Any:
+def _instance(network: nodes.Tabled, options: Options) -> Any:
     sites, clients, hops = network
     if clients.values is None:
         options.notes.append("No demand is given, so each client has demand 1.")

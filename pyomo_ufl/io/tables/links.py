@@ -11,11 +11,11 @@ from pyomo_ufl.data.places import Places, place
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables.headers import key
-from pyomo_ufl.io.tables.nodes import Network, Nodes
+from pyomo_ufl.io.tables.nodes import Nodes, Tabled
 
 
 @dataclass(frozen=True)
-class Links:
+class ListedCosts:
     """One hop as its table lists it. ``site`` and ``client`` are positions, and a blank cost is NaN."""
 
     sites: Nodes
@@ -25,7 +25,9 @@ class Links:
     cost: Floats
 
 
-def join(hops: Sequence[Links], sites: Sequence[Nodes], clients: Nodes | None, unit: str, options: Options) -> Network:
+def join(
+    hops: Sequence[ListedCosts], sites: Sequence[Nodes], clients: Nodes | None, unit: str, options: Options
+) -> Tabled:
     """``sites`` and ``clients`` come from tables of their own, if there are any."""
     levels = [_matched(hop.sites, sites[t] if sites else None, "site") for t, hop in enumerate(hops)]
     served = _matched(hops[0].clients, clients, "client")
@@ -41,7 +43,7 @@ def join(hops: Sequence[Links], sites: Sequence[Nodes], clients: Nodes | None, u
         raise InputError(
             f"{hops[0].clients.where(first)}: no site has a cost for client {hops[0].clients.labels[first]!r}."
         )
-    return Network(levels, served, storages)
+    return Tabled(levels, served, storages)
 
 
 def _near_twins(nodes: Nodes) -> str | None:
@@ -81,7 +83,7 @@ def _matched(in_costs: Nodes, listed: Nodes | None, side: str) -> Nodes:
     return replace(listed, values=values)
 
 
-def _storage(hop: Links, upper: Nodes, lower: Nodes, rate: float, options: Options) -> Costs:
+def _storage(hop: ListedCosts, upper: Nodes, lower: Nodes, rate: float, options: Options) -> Costs:
     shape, allowed = (len(upper.labels), len(lower.labels)), np.isfinite(hop.cost)
     site = _positions(hop.sites, upper, "site")[hop.site[allowed]]
     client = _positions(hop.clients, lower, "site")[hop.client[allowed]]

@@ -10,12 +10,12 @@ from pyomo_ufl.errors import InputError
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import nodes
 from pyomo_ufl.io.tables.columns import Columns
-from pyomo_ufl.io.tables.links import Links, join
-from pyomo_ufl.io.tables.nodes import Network, Nodes
+from pyomo_ufl.io.tables.links import ListedCosts, join
+from pyomo_ufl.io.tables.nodes import Nodes, Tabled
 from pyomo_ufl.io.tables.table import refuse
 
 
-def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, options: Options) -> Network:
+def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, options: Options) -> Tabled:
     ends = dict(zip(("site", "client"), _ends(main, sites, clients), strict=True))
     names = {side: main.table.labels(column) for side, column in ends.items()}
     for side, column in ends.items():
@@ -31,7 +31,7 @@ def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, optio
         rows = np.flatnonzero(level == t)
         upper, site = _nodes(main, ends["site"], names["site"], rows, "opening_cost", opening)
         lower, client = _nodes(main, ends["client"], names["client"], rows, "demand", demand if t == 1 else None)
-        hops.append(_without_repeats(main, Links(upper, lower, site, client, cost[rows]), rows, options))
+        hops.append(_without_repeats(main, ListedCosts(upper, lower, site, client, cost[rows]), rows, options))
     if len(hops) > 1:
         hops = [replace(hop, sites=_on_level(hop.sites, t)) for t, hop in enumerate(hops, 1)]
         listed = [_on_level(of_level, t) for t, of_level in enumerate(listed, 1)]
@@ -116,7 +116,7 @@ def _nodes(
     return replace(found, values=values[stated]), of_row
 
 
-def _without_repeats(main: Columns, hop: Links, rows: Ints, options: Options) -> Links:
+def _without_repeats(main: Columns, hop: ListedCosts, rows: Ints, options: Options) -> ListedCosts:
     _, first, pair = np.unique(hop.site * len(hop.clients.labels) + hop.client, return_index=True, return_inverse=True)
     if len(first) == len(rows):
         return hop

@@ -12,8 +12,8 @@ from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import nodes, numerals
 from pyomo_ufl.io.tables.columns import Columns
 from pyomo_ufl.io.tables.headers import TOTALS, key, meaning
-from pyomo_ufl.io.tables.links import Links, join
-from pyomo_ufl.io.tables.nodes import Network, Nodes
+from pyomo_ufl.io.tables.links import ListedCosts, join
+from pyomo_ufl.io.tables.nodes import Nodes, Tabled
 from pyomo_ufl.io.tables.table import Locate, Table, refuse
 
 NO_NAMES = (*TOTALS, "capacity", "supply")
@@ -22,7 +22,7 @@ BY_MARGIN = "by its margin"
 OTHER = {"site": "client", "client": "site"}
 
 
-def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, options: Options) -> Network:
+def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, options: Options) -> Tabled:
     table = _names_first(main, options)
     if all(map(numerals.is_number, table.header)):
         table = _with_names(table, options)
@@ -161,12 +161,12 @@ def _refuse_if_no_matrix(table: Table, cost: Floats) -> None:
         )
 
 
-def _links(sites: Nodes, clients: Nodes, cost: Floats) -> Links:
+def _links(sites: Nodes, clients: Nodes, cost: Floats) -> ListedCosts:
     """A margin of opening costs or of demand is taken off the matrix."""
     rows, columns = ([k for k, label in enumerate(axis.labels) if not _margin(label)] for axis in (sites, clients))
     sites, clients = _part(sites, rows, "site", clients, cost), _part(clients, columns, "client", sites, cost.T)
     site, client = np.indices((len(rows), len(columns))).reshape(2, -1)
-    return Links(sites, clients, site, client, cost[np.ix_(rows, columns)].ravel())
+    return ListedCosts(sites, clients, site, client, cost[np.ix_(rows, columns)].ravel())
 
 
 def _part(axis: Nodes, kept: list[int], side: str, other: Nodes, cost: Floats) -> Nodes:

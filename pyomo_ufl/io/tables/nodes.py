@@ -29,7 +29,7 @@ class Nodes:
     on_earth: bool = False
 
 
-class Network(NamedTuple):
+class Tabled(NamedTuple):
     """What any layout of tables comes to. Hop t leads up to the sites of level t."""
 
     sites: list[Nodes]

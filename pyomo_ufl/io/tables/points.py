@@ -10,12 +10,12 @@ from pyomo_ufl.errors import InputError
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import nodes
 from pyomo_ufl.io.tables.columns import Columns
-from pyomo_ufl.io.tables.nodes import Network, Nodes
+from pyomo_ufl.io.tables.nodes import Nodes, Tabled
 
 METRICS = {True: ("haversine",), False: ("euclidean", "manhattan")}  # by whether the points are on the earth
 
 
-def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, options: Options) -> Network:
+def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, options: Options) -> Tabled:
     """``main`` holds whichever of sites and clients has no table of its own, or both."""
     if sites and clients:
         raise InputError(f"{main.table.name} holds points, so it stands for --sites or --clients. Leave one out.")
@@ -27,7 +27,7 @@ def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, optio
         levels, served = nodes.sites_by_level(sites or [main], replaced), nodes.read(clients or main, "client")
     else:
         levels, served = _from_one_table(main, replaced, options)
-    return Network(levels, served, _hops(levels, served, options))
+    return Tabled(levels, served, _hops(levels, served, options))
 
 
 def _from_one_table(main: Columns, replaced: bool, options: Options) -> tuple[list[Nodes], Nodes]:

@@ -14,12 +14,12 @@ def auto(run: MultilevelRun | OneLevelRun) -> Answer:
     if isinstance(run, OneLevelRun):
         return one_level.auto(run)
     improve(run)
-    guaranteed = zhang(run.levels) if run.levels <= ZHANG_LEVELS else None
+    guaranteed = zhang(run.view.depth) if run.view.depth <= ZHANG_LEVELS else None
     factor = guaranteed.factor if guaranteed else path_rounding.FACTOR
     assert run.best is not None
     if run.cost > factor * run.bound and not run.obstacle():
         try:
-            run.polished(guaranteed._apply(run) if guaranteed else path_rounding.round_flows(run.network, run.lp))
+            run.polished(guaranteed.open_in(run) if guaranteed else path_rounding.round_flows(run.network, run.lp))
         except TooLargeError:
             return Answer(run.without_idle(run.best), None, why_not="the guaranteed algorithm would not fit in memory")
     return Answer(run.without_idle(run.best), factor)

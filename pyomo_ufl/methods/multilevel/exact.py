@@ -2,13 +2,13 @@
 
 from pyomo_ufl._support.arguments import as_number
 from pyomo_ufl._support.clock import OutOfTime
-from pyomo_ufl.data.result import OPTIMAL_GAP
+from pyomo_ufl.data.precision import OPTIMAL_GAP
 from pyomo_ufl.methods import one_level
 from pyomo_ufl.methods.multilevel.auto import improve
 from pyomo_ufl.methods.multilevel.run import MultilevelRun
 from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.relaxation.multilevel_fixing import fixing
-from pyomo_ufl.relaxation.multilevel_restricted_model import Core
+from pyomo_ufl.relaxation.multilevel_restricted_model import RestrictedFlowModel
 from pyomo_ufl.search.run import Answer
 
 
@@ -30,15 +30,14 @@ def exact(run: MultilevelRun | OneLevelRun, *, gap: float = 0.0) -> Answer:
 def _close_gap(run: MultilevelRun, gap: float) -> None:
     """The core holds every optimal solution, so its bound is one for the whole instance."""
     assert run.best is not None
-    core = Core(run.network, *fixing(run.network, run.search.ascend(), run.best))
+    core = RestrictedFlowModel(run.network, *fixing(run.network, run.search.ascend(), run.best))
     model = core.model(integer=True)
     for i, y in model.y.items():
         y.value = int(run.best[i])
-    # The solver's gap is relative to its own objective, which leaves the offsets out.
-    own_gap = 0.5 * gap * min(1, abs(run.cost) / max(abs(run.cost - run.offset - core.offset), 1e-300))
+    own_gap = run.solver_gap(gap, run.offset + core.offset)
     outcome = core.solve(model, run.settings.solver, gap=own_gap, warm_start=True)
     if outcome.status != "limit":
-        run.offer((core.openings(model) > 0.5) | run.forced)
+        run.consider((core.openings(model) > 0.5) | run.forced)
     if outcome.bound is not None:
         run.prove(min(run.cost, run.offset + outcome.bound))
     if outcome.status != "optimal":

@@ -3,8 +3,7 @@
 import numpy as np
 
 from pyomo_ufl._support.arrays import Mask
-from pyomo_ufl.data.instance import Instance
-from pyomo_ufl.data.multilevel_instance import MultilevelInstance
+from pyomo_ufl.data.view import plain_view
 from pyomo_ufl.methods.multilevel.run import MultilevelRun
 from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.reductions import fewer_levels as reductions
@@ -38,7 +37,7 @@ def reduced(low: Algorithm, high: Algorithm, *, on_paths: Algorithm | None = Non
     def cheaper_reduction(run: MultilevelRun) -> Mask:
         paths = reductions.PathReduction(run.network, cut)
         by_paths = run.without_idle(paths.expanded(_solved(for_paths, paths.levels, run)))
-        run.offer(by_paths)
+        run.consider(by_paths)
         lower, upper = reductions.split(run.network, cut)
         by_split = run.without_idle(np.concatenate([_solved(low, lower, run), _solved(high, upper, run)]))
         return min(by_paths, by_split, key=run.cost_of)
@@ -53,7 +52,5 @@ def reduced(low: Algorithm, high: Algorithm, *, on_paths: Algorithm | None = Non
 
 
 def _solved(algorithm: Algorithm, levels: reductions.Levels, run: MultilevelRun) -> Mask:
-    opening, hops, demand = *levels, run.instance.demand
-    if len(hops) == 1:
-        return algorithm._apply(OneLevelRun.start(Instance(opening[0], hops[0], demand=demand), run.settings))
-    return algorithm._apply(MultilevelRun.start(MultilevelInstance(opening, hops, demand=demand), run.settings))
+    view = plain_view(*levels, run.view.demand)
+    return algorithm.open_in((OneLevelRun if view.depth == 1 else MultilevelRun).start(view, run.settings))

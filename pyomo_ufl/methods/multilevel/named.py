@@ -1,6 +1,5 @@
 """The published algorithms for k levels: first as compositions of the lemmas, then as methods."""
 
-from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.methods.multilevel.lemmas import quasi_greedy, reduced
 from pyomo_ufl.methods.multilevel.run import MultilevelRun
@@ -41,33 +40,20 @@ def ayz(levels: int) -> Algorithm:
 
 
 def run_zhang(run: Run) -> Answer:
-    return _answer(zhang(run.levels), run)
+    return _answer(zhang(run.view.depth), run)
 
 
 def run_ayz(run: Run) -> Answer:
-    return _answer(ayz(run.levels), run)
+    return _answer(ayz(run.view.depth), run)
 
 
 def _answer(algorithm: Algorithm, run: Run) -> Answer:
     run.certify()  # first, so that a time limit finds a good solution to return
-    return algorithm._answer(run)
+    return algorithm.answer(run)
 
 
 def run_acs(run: MultilevelRun | OneLevelRun) -> Answer:
-    layered = run if isinstance(run, MultilevelRun) else _as_layered(run)
+    layered = run if isinstance(run, MultilevelRun) else MultilevelRun(run.view, run.settings, run.given)
     is_open = layered.without_idle(path_rounding.round_flows(layered.network, layered.flows))
-    run.offer(is_open)
+    run.consider(is_open)
     return Answer(is_open, path_rounding.FACTOR)
-
-
-def _as_layered(run: OneLevelRun) -> MultilevelRun:
-    one = run.instance
-    instance = MultilevelInstance(
-        [one.opening_costs],
-        [one._storage],
-        demand=one.demand,
-        facilities=[one.facilities],
-        clients=one.clients,
-        must_open=[one.must_open],
-    )
-    return MultilevelRun(instance, run.settings, run.given)

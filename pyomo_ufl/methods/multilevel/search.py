@@ -6,8 +6,8 @@ import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl.data.network import Network
-from pyomo_ufl.relaxation.multilevel_ascent import Ascent
-from pyomo_ufl.search.multilevel_local_search import Found, Neighbourhood
+from pyomo_ufl.relaxation.multilevel_ascent import MultilevelAscent
+from pyomo_ufl.search.multilevel_local_search import MultilevelNeighbourhood, Routed
 from pyomo_ufl.search.run import Run
 
 MOST_ROUNDS = 120
@@ -23,31 +23,33 @@ PATIENCE = 25  # starts without an improvement, likewise
 WIDE_GAP = 0.01  # a narrower gap deserves less work
 
 
-class Search:
+class MultilevelSearch:
     """``offset`` is what the run's costs add to the network's."""
 
     def __init__(self, run: Run, network: Network, offset: float) -> None:
         self._run, self._network, self._offset, self._rng = run, network, offset, run.settings.rng
-        self._ascent: Ascent | None = None
-        self._best: Found | None = None
+        self._ascent: MultilevelAscent | None = None
+        self._best: Routed | None = None
 
-    def descend(self, start: Mask, work: float = np.inf) -> Found:
+    def descend(self, start: Mask, work: float = np.inf) -> Routed:
         """Local search among all the facilities."""
-        return self._keep(Neighbourhood(self._network, np.ones(len(start), bool)).descend(start, work))
+        return self._keep(MultilevelNeighbourhood(self._network, np.ones(len(start), bool)).descend(start, work))
 
-    def ascend(self) -> Ascent:
+    def ascend(self) -> MultilevelAscent:
         """Prove a bound near the LP's or above it, and round on the way."""
         if self._ascent:
             return self._ascent
         run, network = self._run, self._network
-        self._ascent = ascent = Ascent(network, self.descend(network.level > 0, QUICK_WORK).cost)
+        self._ascent = ascent = MultilevelAscent(network, self.descend(network.level > 0, QUICK_WORK).cost)
         for turn in range(1, MOST_ROUNDS + 1):
             ascent.climb(run.cost - self._offset)
             run.prove(self._offset + ascent.bound)
             has_stalled = ascent.recent_gain(STALL_ROUNDS) <= self._worthwhile_gain(turn)
             if not run.is_proven and (turn % ROUND_EVERY == 0 or has_stalled):
                 cost = run.cost
-                self._keep(Neighbourhood(network, ascent.y > SUPPORT).descend(self._drawn(ascent.y), QUICK_WORK))
+                self._keep(
+                    MultilevelNeighbourhood(network, ascent.y > SUPPORT).descend(self._drawn(ascent.y), QUICK_WORK)
+                )
                 has_stalled &= run.cost == cost
             if run.is_proven or has_stalled:
                 break
@@ -68,13 +70,13 @@ class Search:
             hopeful = ascent.reduced_costs() <= run.cost - self._offset - ascent.bound
             self._restart(hopeful, lambda around, best: around.kicked(best, self._rng))
 
-    def _restart(self, candidates: Mask, start: Callable[[Neighbourhood, Found], Mask]) -> None:
+    def _restart(self, candidates: Mask, start: Callable[[MultilevelNeighbourhood, Routed], Mask]) -> None:
         """Search from the best solution, and then from each ``start`` until the work or the patience is used up."""
         assert self._best
         run, effort, failures = self._run, self._run.settings.effort, 0
         deserved = WORK_PER_LINK * len(self._network.links.end) * min(1, run.gap / WIDE_GAP)
         work = effort * np.clip(deserved, LEAST_WORK, MOST_WORK)
-        neighbourhood = Neighbourhood(self._network, candidates | self._best.is_open)
+        neighbourhood = MultilevelNeighbourhood(self._network, candidates | self._best.is_open)
         self._keep(neighbourhood.descend(self._best.is_open, work))
         while not run.is_proven and failures < effort * PATIENCE and neighbourhood.work < work:
             cost = run.cost
@@ -88,8 +90,8 @@ class Search:
         is_open[[span.start + luck[span].argmax() for span in self._network.spans]] = True
         return is_open
 
-    def _keep(self, found: Found) -> Found:
+    def _keep(self, found: Routed) -> Routed:
         if self._best is None or found.cost < self._best.cost:
             self._best = found
-            self._run.offer(self._run.completed(found.is_open))
+            self._run.consider(self._run.completed(found.is_open))
         return found

@@ -15,7 +15,7 @@ def auto(run: OneLevelRun) -> Answer:
     factor = factors.li().factor
     if run.cost > factor * run.bound and not run.obstacle():
         try:
-            run.offer(run.polished(li(run, run.lp[0]).is_open))
+            run.consider(run.polished(li(run, run.lp[0]).is_open))
         except TooLargeError:
             return Answer(run.feasible_solution(), None, why_not="the LP is too large to solve")
     return Answer(run.without_idle(run.feasible_solution()), factor)

@@ -5,11 +5,11 @@ import numpy as np
 from pyomo_ufl._support.arguments import as_number
 from pyomo_ufl._support.clock import OutOfTime
 from pyomo_ufl.backends.solver import PROOF_GAP
-from pyomo_ufl.data.result import OPTIMAL_GAP
+from pyomo_ufl.data.precision import OPTIMAL_GAP
 from pyomo_ufl.errors import SolverError
 from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.relaxation.fixing import fixing
-from pyomo_ufl.relaxation.restricted_model import Core
+from pyomo_ufl.relaxation.restricted_model import RestrictedModel
 from pyomo_ufl.search.run import Answer
 
 MOST_NODES = 100_000
@@ -43,16 +43,17 @@ def _solve_core(run: OneLevelRun, gap: float) -> None:
     assert run.prices is not None and run.best is not None
     problem, solver = run.problem, run.settings.solver
     fixed = fixing(problem, run.prices, run.cost)
-    core = Core(problem, fixed.may_open, fixed.must_open, fixed.arcs(problem), np.full(len(run.prices), np.inf))
+    core = RestrictedModel(
+        problem, fixed.may_open, fixed.must_open, fixed.arcs(problem), np.full(len(run.prices), np.inf)
+    )
     model = core.primal(integer=True)
     core.start_from(model, run.best)
-    # The solver's gap is relative to its own objective, which leaves the offset out.
-    own_gap = 0.5 * gap * min(1, abs(run.cost) / max(abs(run.cost - core.offset), 1e-300))
+    own_gap = run.solver_gap(gap, core.offset)
     outcome = solver.solve(model, time_limit=run.settings.clock.remaining, gap=own_gap, warm_start=True)
     if outcome.status == "infeasible":
         raise SolverError(f"The solver {solver.name!r} called a feasible model infeasible.")
     if outcome.status != "limit":
-        run.offer(core.openings(model) > 0.5)
+        run.consider(core.openings(model) > 0.5)
     if outcome.bound is not None:
         run.prove(min(run.cost, core.offset + core.unit * outcome.bound))
     if outcome.status != "optimal":

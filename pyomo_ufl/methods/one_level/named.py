@@ -12,10 +12,10 @@ from pyomo_ufl.reductions import factors
 from pyomo_ufl.reductions.algorithm import Algorithm, BuiltIn, cheaper, scaled
 from pyomo_ufl.reductions.factors import GAMMA_0
 from pyomo_ufl.relaxation.fractional import Fractional
-from pyomo_ufl.rounding import a1 as rounding
 from pyomo_ufl.rounding import clustering as clusterings
 from pyomo_ufl.rounding import derandomization
 from pyomo_ufl.rounding import jms as greedy
+from pyomo_ufl.rounding.a1 import cost_bounds, lottery_of
 from pyomo_ufl.rounding.sparsening import Sparsened, sparsen
 from pyomo_ufl.search.run import Answer
 
@@ -63,7 +63,7 @@ def _a1_on_lp(gamma: float = GAMMA_0, clustering: str = "greedy", derandomize: b
 def _round(run: OneLevelRun, fractional: Fractional, gamma: float, clustering: str, derandomize: bool) -> Mask:
     """Section 4."""
     sparsened = sparsen(fractional, gamma)
-    lottery = rounding.lottery(sparsened, cluster(sparsened, clustering, run.settings.rng))
+    lottery = lottery_of(sparsened, cluster(sparsened, clustering, run.settings.rng))
     return derandomization.derandomize(run.problem, lottery) if derandomize else lottery.draw(run.settings.rng)
 
 
@@ -85,7 +85,7 @@ def run_a1(
 ) -> Answer:
     if reweighted and (clustering != "greedy" or run.given is not None):
         raise InputError("With reweighted=True, A1 solves an LP of its own and clusters greedily.")
-    answer = (a1(gamma, derandomize) if reweighted else _a1_on_lp(gamma, clustering, derandomize))._answer(run)
+    answer = (a1(gamma, derandomize) if reweighted else _a1_on_lp(gamma, clustering, derandomize)).answer(run)
     if clustering == "random":
         return Answer(answer.is_open, None, why_not="the paper proves no factor for A1 with random clustering")
     return answer
@@ -97,20 +97,20 @@ def run_a2(run: OneLevelRun, *, derandomize: bool = False) -> Answer:
     share = factors.best_share(first.bifactor, second.bifactor)
     bifactor = factors.mixed(first.bifactor, second.bifactor, share)
     drawn = first if run.settings.rng.random() < share else second
-    return Answer(drawn._apply(run), bifactor.factor, bifactor, in_expectation=True)
+    return Answer(drawn.open_in(run), bifactor.factor, bifactor, in_expectation=True)
 
 
 def run_jms(run: OneLevelRun) -> Answer:
-    return jms()._answer(run)
+    return jms().answer(run)
 
 
 def run_myz(run: OneLevelRun, *, delta: float = MYZ_DELTA) -> Answer:
-    return myz(delta)._answer(run)
+    return myz(delta).answer(run)
 
 
 def run_byrka_aardal(run: OneLevelRun, *, delta: float = 1.0, derandomize: bool = True) -> Answer:
     """Theorem 5.2: 1.4998 with JMS, and 1.4991 with MYZ(1.1) in its place."""
-    return cheaper(_a1_on_lp(derandomize=derandomize), jms() if delta == 1 else myz(delta))._answer(run)
+    return cheaper(_a1_on_lp(derandomize=derandomize), jms() if delta == 1 else myz(delta)).answer(run)
 
 
 def run_li(run: OneLevelRun) -> Answer:
@@ -120,6 +120,6 @@ def run_li(run: OneLevelRun) -> Answer:
 def li(run: OneLevelRun, fractional: Fractional) -> Answer:
     """Li's mixture without chance: the cheaper of JMS and A1 at the gamma whose bound is least."""
     gammas = factors.li_gammas()
-    gamma = float(gammas[rounding.cost_bounds(run.problem, fractional, gammas).argmin()])
+    gamma = float(gammas[cost_bounds(run.problem, fractional, gammas).argmin()])
     rounded = run.completed(_round(run, fractional, gamma, "greedy", derandomize=True))
-    return Answer(min(rounded, jms()._apply(run), key=run.offer), factors.li().factor, factors.li())
+    return Answer(min(rounded, jms().open_in(run), key=run.consider), factors.li().factor, factors.li())

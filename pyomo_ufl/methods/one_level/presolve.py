@@ -1,30 +1,58 @@
-"""The facilities and clients that a run can leave out without changing the optimum or the LP."""
+"""The facilities and clients that a run can leave out without changing the optimum or the LP, and the way back."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_ufl._support.arrays import Mask
-from pyomo_ufl.data.instance import Instance
+from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.data.view import Plan, View
 
 MANY_TWINS = 0.1  # a smaller share does not lengthen the lists enough to matter
 
 
-def facilities_that_matter(instance: Instance) -> Mask:
+class Kept(NamedTuple):
+    """The part of the ``whole`` that a run works on."""
+
+    whole: View
+    facilities: Mask
+    clients: Mask
+
+    @property
+    def has_lost_twins(self) -> bool:
+        return bool((~self.facilities & ~self.whole.must_close).any())
+
+    def plan(self, is_open: Mask) -> Plan:
+        opened = self.facilities.copy()
+        opened[self.facilities] = is_open
+        return self.whole.plan(opened)
+
+    def prices(self, of_kept: Floats) -> Floats:
+        prices = np.zeros(len(self.clients))
+        prices[self.clients] = of_kept
+        return prices
+
+
+def what_matters(view: View, merge_twins: bool) -> Kept:
+    return Kept(view, _facilities_that_matter(view) if merge_twins else ~view.must_close, _clients_that_matter(view))
+
+
+def _facilities_that_matter(view: View) -> Mask:
     """Of several facilities in one place, the cheapest will do. Customers geocoded by postcode make thousands."""
-    available = ~instance._must_close
-    if instance._open_range[0] > 1:
+    available = ~view.must_close
+    if view.first.open_range[0] > 1:
         return available
-    cheapest_first = np.lexsort((instance.opening_costs, ~available))
-    matters = instance._must_open | (instance.opening_costs < 0)
-    matters[cheapest_first[np.unique(instance._storage.places()[cheapest_first], return_index=True)[1]]] = True
+    cheapest_first = np.lexsort((view.opening, ~available))
+    matters = view.must_open | (view.opening < 0)
+    matters[cheapest_first[np.unique(view.costs.places()[cheapest_first], return_index=True)[1]]] = True
     matters &= available
     return matters if matters.sum() <= (1 - MANY_TWINS) * available.sum() else available
 
 
-def clients_that_matter(instance: Instance) -> Mask:
+def _clients_that_matter(view: View) -> Mask:
     """A client without demand need only be reached, which it is if another client of its reach class is."""
-    matters = instance.demand > 0
+    matters = view.demand > 0
     if not matters.all():
-        classes = instance._storage.reach_classes()
+        classes = view.costs.reach_classes()
         by_demand = np.argsort(~matters, kind="stable")
         matters[by_demand[np.unique(classes[by_demand], return_index=True)[1]]] = True
     return matters

@@ -4,6 +4,8 @@ With few facilities open, each client passes thousands of closed ones, and the l
 the facilities give the solution, and their prices are checked against every facility in bounded memory.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Mask
@@ -25,10 +27,10 @@ class FacilitySample(OneLevelRun):
 
     def __init__(self, whole: OneLevelRun, chosen: Mask) -> None:
         self._outer, self.chosen = whole, chosen | whole.forced
-        storage = whole.instance._storage
-        if (stranded := np.isinf(whole.instance._serve(self.chosen)[1])).any():
+        storage = whole.view.costs
+        if (stranded := np.isinf(whole.view.serve(self.chosen)[1])).any():
             self.chosen[storage.closest()[0][stranded]] = True
-        super().__init__(whole.instance._restrict(self.chosen, np.ones(storage.shape[1], bool)), whole.settings)
+        super().__init__(whole.view.restrict(self.chosen), whole.settings)
 
     def lifted(self, mask: Mask) -> Mask:
         whole = np.zeros_like(self.chosen)
@@ -37,21 +39,21 @@ class FacilitySample(OneLevelRun):
 
     def _report(self) -> None:
         if self.best is not None and self.cost < self._outer.cost:
-            self._outer.offer(self.lifted(self.best))
+            self._outer.consider(self.lifted(self.best))
 
 
 def forecast_arcs(run: OneLevelRun) -> float:
     """About how many links will cost less than their client's price. A small sample sees too few."""
-    instance, (facilities, clients) = run.instance, run.instance.shape
-    forecast, size = float(instance._storage.most_links()), max(1, FIRST_ARCS // facilities)
+    view, (facilities, clients) = run.view, run.view.costs.shape
+    forecast, size = float(view.costs.most_links()), max(1, FIRST_ARCS // facilities)
     while forecast > limits.WORKING_ARCS / 4:
         size = min(size, clients // LAST_SAMPLE + 1)
-        part = instance._restrict(np.ones(facilities, bool), _topped_up(run, np.zeros(clients, bool), size))
-        sample = OneLevelRun.start(part.replace(demand=part.demand * clients / size), run.settings)
+        part = view.restrict(np.ones(facilities, bool), _topped_up(run, np.zeros(clients, bool), size))
+        sample = OneLevelRun.start(replace(part, demand=part.demand * clients / size), run.settings)
         prices = sample.search.ascend(QUICK_CLIMBS).prices
         if sample.best is not None:
-            run.offer(sample.best)
-        arcs = sample.lists.arcs.within(prices, np.ones(facilities, bool), sample.instance.demand)
+            run.consider(sample.best)
+        arcs = sample.lists.arcs.within(prices, np.ones(facilities, bool), sample.view.demand)
         if (seen := len(arcs.end) * clients / size) > 2 * limits.WORKING_ARCS or size > clients // LAST_SAMPLE:
             return seen
         size *= GROWTH
@@ -60,10 +62,10 @@ def forecast_arcs(run: OneLevelRun) -> float:
 
 def improve_on_samples(run: OneLevelRun, forecast: float) -> None:
     """After each solve, the facilities that the prices overpay take the places of idle ones."""
-    kept, odds = _best(run), np.ones(run.instance.shape[0])
+    kept, odds = _best(run), np.ones(len(run.view.opening))
     affordable = len(kept) * limits.WORKING_ARCS / forecast
     for share in SHARES:
-        size, gap_before = run.instance._storage.sample_size(int(share * affordable)), run.gap
+        size, gap_before = run.view.costs.sample_size(int(share * affordable)), run.gap
         sample = FacilitySample(run, _topped_up(run, kept, max(size, 2 * run.fewest, 1), odds))
         sample.search.intensify(run.settings.effort if share == SHARES[-1] else 0)
         ascent = sample.search.ascend()
@@ -89,21 +91,21 @@ def _topped_up(run: OneLevelRun, chosen: Mask, size: int, odds: Floats | float =
 
 def _prove(run: OneLevelRun, prices: Floats) -> Floats:
     """Prove what these prices do, or slightly lower ones. Returns every facility's reduced cost at ``prices``."""
-    instance, clock = run.instance, run.settings.clock
-    opening, floor = instance.opening_costs, instance.demand * instance._storage.closest()[1]
-    offers = instance._storage.offers(prices, instance.demand, clock)
+    view, clock = run.view, run.settings.clock
+    opening, floor = view.opening, view.demand * view.costs.closest()[1]
+    offers = view.costs.offers(prices, view.demand, clock)
     reduced = opening - offers
-    run.prove(bound_from_offers(prices, reduced, run.forced, run.fewest, run.most), prices)
-    if instance._is_limited or not (overpaid := (reduced < 0) & ~run.forced).any():
+    run.prove(bound_from_offers(prices, offers, view.first), prices)
+    if view.is_limited or not (overpaid := (reduced < 0) & ~run.forced).any():
         return reduced
     # Many facilities that are each a little overpaid add up. Lower prices cost the bound less than they do.
     relevant = overpaid | run.forced
-    storage = instance._storage.restrict(np.flatnonzero(relevant), np.arange(len(prices)))
+    storage = view.costs.restrict(np.flatnonzero(relevant), np.arange(len(prices)))
 
     def prove_at(share: float) -> Floats:
         lowered, left = floor + share * (prices - floor), np.maximum(reduced, 0)
-        left[relevant] = opening[relevant] - storage.offers(lowered, instance.demand, clock)
-        run.prove(bound_from_offers(lowered, left, run.forced, run.fewest, run.most), lowered)
+        left[relevant] = opening[relevant] - storage.offers(lowered, view.demand, clock)
+        run.prove(bound_from_offers(lowered, opening - left, view.first), lowered)
         return left
 
     # Offers are convex in the share: none is overpaid at the first one, and between the two they lie below a line.

@@ -7,13 +7,13 @@ import numpy as np
 
 from pyomo_ufl._support.arrays import Mask
 from pyomo_ufl._support.compiling import in_parallel
+from pyomo_ufl.data.precision import OPTIMAL_GAP
 from pyomo_ufl.data.problem import Problem
-from pyomo_ufl.data.result import OPTIMAL_GAP
 from pyomo_ufl.reductions.factors import GAMMA_0
 from pyomo_ufl.relaxation.ascent import Ascent
 from pyomo_ufl.relaxation.fixing import fixing
 from pyomo_ufl.relaxation.fractional import Fractional, made_feasible
-from pyomo_ufl.rounding.a1 import Lottery, lottery
+from pyomo_ufl.rounding.a1 import Lottery, lottery_of
 from pyomo_ufl.rounding.clustering import greedy_clusters
 from pyomo_ufl.rounding.sparsening import sparsen
 from pyomo_ufl.search.branching import branch_and_bound
@@ -92,8 +92,8 @@ class Search:
             return None
 
         def cutoff_after(is_open: Mask) -> float:
-            run.offer(is_open)
-            return run.cost - gap * abs(run.cost)
+            run.consider(is_open)
+            return run.cutoff(gap)
 
         return branch_and_bound(problem, prices, cutoff_after(run.best), cutoff_after, nodes)
 
@@ -153,16 +153,16 @@ class Search:
 
     def _lottery(self, fractional: Fractional, gamma: float) -> Lottery:
         sparsened = sparsen(fractional, gamma)
-        return lottery(sparsened, greedy_clusters(sparsened))
+        return lottery_of(sparsened, greedy_clusters(sparsened))
 
     def _neighbourhood(self, candidates: Mask | None) -> Neighbourhood:
         return Neighbourhood(self._problem, np.ones_like(self._problem.forced) if candidates is None else candidates)
 
     def _keep(self, found: Found) -> float:
         """Returns the true cost. Until some solution is feasible, the search's penalties stand in for it."""
-        cost = self._run.offer(found.is_open)
+        cost = self._run.consider(found.is_open)
         if cost == math.inf and not self._problem.is_capped:
-            cost = self._run.offer(self._run.completed(found.is_open))
+            cost = self._run.consider(self._run.completed(found.is_open))
         self._penalised = min(self._penalised, found.cost)
         return cost if cost < math.inf else found.cost
 

@@ -11,14 +11,16 @@ import numpy as np
 from pyomo_ufl._support.arguments import Labels, as_count, as_number, picked
 from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl.backends.solver import Solver
+from pyomo_ufl.data.base import BaseInstance
 from pyomo_ufl.data.instance import Instance
 from pyomo_ufl.errors import InputError
+from pyomo_ufl.methods.given import as_openings
 from pyomo_ufl.methods.one_level.named import cluster
-from pyomo_ufl.methods.one_level.run import OneLevelRun, as_openings
+from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.reductions.factors import GAMMA_0
 from pyomo_ufl.relaxation.fractional import NOISE, Shares
-from pyomo_ufl.rounding import a1 as rounding
 from pyomo_ufl.rounding import derandomization
+from pyomo_ufl.rounding.a1 import lottery_of
 from pyomo_ufl.rounding.sparsening import sparsen
 from pyomo_ufl.search.run import Settings
 
@@ -71,17 +73,26 @@ class Steps:
         seed: int = 0,
         fractional: Any = None,
     ) -> None:
-        if not isinstance(instance, Instance) or instance._is_limited:
+        if not isinstance(instance, Instance) or instance.view.is_limited:
             raise InputError("The paper's steps are for a one-level Instance without min_open or max_open.")
-        self.instance, self.gamma = instance, as_number(gamma, "gamma", 1)
         settings = Settings(Solver(solver), np.random.default_rng(as_count(seed, "seed")))
-        available = ~instance._must_close
+        available = ~instance.view.must_close
         given = None if fractional is None else as_openings(fractional, instance)[available]
-        self._run = run = OneLevelRun(instance._restrict(available, np.ones(instance.shape[1], bool)), settings, given)
-        self._facilities = run.instance.facilities
+        self._begin(instance, OneLevelRun(instance.view.restrict(available), settings, given), gamma, clustering)
+
+    @classmethod
+    def of_run(cls, run: OneLevelRun, gamma: float = GAMMA_0, clustering: Any = "greedy") -> "Steps":
+        """For the package's own use: the steps on a run's own relaxation."""
+        steps = cls.__new__(cls)
+        steps._begin(run.instance, run, gamma, clustering)
+        return steps
+
+    def _begin(self, instance: BaseInstance, run: OneLevelRun, gamma: float, clustering: Any) -> None:
+        self.instance, self.gamma, self._run = instance, as_number(gamma, "gamma", 1), run
+        self._facilities, settings = run.view.first.labels, run.settings
         self._sparsened = sparsen(run.fractional, self.gamma)
         self._centre_of = cluster(self._sparsened, clustering, settings.rng)
-        self._lottery = rounding.lottery(self._sparsened, self._centre_of)
+        self._lottery = lottery_of(self._sparsened, self._centre_of)
         self.y = self._by_facility(run.fractional.y)
         self.opening_cost, self.connection_cost = run.fractional.cost(run.problem)
 

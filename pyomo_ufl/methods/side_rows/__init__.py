@@ -1,5 +1,5 @@
 """Facility location inside a larger model: round the sites, and let a solver do the rest."""
 
-from pyomo_ufl.methods.side_rows.search import Search
+from pyomo_ufl.methods.side_rows.search import KernelSearch
 
-__all__ = ["Search"]
+__all__ = ["KernelSearch"]

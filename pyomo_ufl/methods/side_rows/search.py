@@ -13,8 +13,8 @@ from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl._support.clock import Clock, OutOfTime
 from pyomo_ufl.backends.solver import Solver
 from pyomo_ufl.data.feasibility import ABSOLUTE, tidied, violations
+from pyomo_ufl.data.precision import OPTIMAL_GAP, relative_gap
 from pyomo_ufl.data.program import Program, least_of_each, mask_of
-from pyomo_ufl.data.result import OPTIMAL_GAP, relative_gap
 from pyomo_ufl.errors import InfeasibleError, InputError, SolverError, some
 from pyomo_ufl.methods.side_rows import strengthening
 from pyomo_ufl.methods.side_rows.solving import Solved, solve_program
@@ -30,7 +30,7 @@ FEW_INTEGERS, FEW_VARIABLES = 200, 2000  # a model within both is solved exactly
 LINK_ROUNDS = 5
 
 
-class Search:
+class KernelSearch:
     """Keeps the best checked solution ``x`` and the best ``bound``, in the program's sense."""
 
     def __init__(self, written: Program, layout: Layout, solver: Solver, clock: Clock) -> None:
@@ -44,7 +44,7 @@ class Search:
     def gap(self) -> float:
         return 0.0 if self.bound >= self.cost else relative_gap(self.cost, self.bound)
 
-    def offer(self, x: Floats) -> bool:
+    def consider(self, x: Floats) -> bool:
         """Keep these values if they are the best so far. Returns whether they satisfy the model."""
         x = tidied(self._program, x)
         if violations(self._written, x):
@@ -99,7 +99,7 @@ class Search:
                 break
             wanted |= more
         assert relaxed.x is not None
-        self.offer(relaxed.x)
+        self.consider(relaxed.x)
         return relaxed.x, relaxed.duals
 
     def _reduced_costs(self, duals: Floats) -> tuple[Floats, Floats]:
@@ -136,7 +136,7 @@ class Search:
         solved = solve_program(program, self._solver, self._clock, gap, self.x if fits else None)
         if is_whole and solved.status != "infeasible":
             self.bound = max(self.bound, solved.bound)
-        if solved.x is not None and not self.offer(solved.x):
+        if solved.x is not None and not self.consider(solved.x):
             self._repair(solved.x)
         if solved.status in ("feasible", "limit"):
             raise OutOfTime
@@ -147,7 +147,7 @@ class Search:
         """A solver's nearly closed site can leak through a big M. So fix the integers, and solve for the rest again."""
         solved = solve_program(self._with_fixed(self._program.integer, np.round(x)), self._solver, self._clock)
         if solved.x is not None:
-            self.offer(solved.x)
+            self.consider(solved.x)
 
     def _with_fixed(self, columns: Mask, values: Floats) -> Program:
         program, links = self._program, self._layout.links

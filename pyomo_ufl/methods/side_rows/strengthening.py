@@ -9,13 +9,13 @@ from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl.data.program import Program, first_of_each, least_of_each
 from pyomo_ufl.recognition.bounds import implied_upper
 from pyomo_ufl.recognition.layout import Layout
-from pyomo_ufl.recognition.links import Links
+from pyomo_ufl.recognition.links import GateRows
 
 FIRST_LINKS = 8  # for each client; the others are added only if the relaxation breaks them
 BROKEN = 1e-4
 
 
-def missing_links(layout: Layout) -> Links:
+def missing_links(layout: Layout) -> GateRows:
     """One for each arc and integer site whose own rows pull less hard than such a link would."""
     program, links = layout.program, layout.links
     links = links.where(program.integer[links.gate] & layout.is_linked)
@@ -27,16 +27,16 @@ def missing_links(layout: Layout) -> Links:
     return links.where(weak)._replace(pull=1 / most[weak])
 
 
-def likely(layout: Layout, links: Links) -> Mask:
+def likely(layout: Layout, links: GateRows) -> Mask:
     """Those on each client's cheapest arcs."""
     return least_of_each(layout.network.supplies[links.arc], layout.reduced.cost[links.arc] / links.pull, FIRST_LINKS)
 
 
-def broken(links: Links, x: Floats) -> Mask:
+def broken(links: GateRows, x: Floats) -> Mask:
     return links.pull * x[links.arc] > x[links.gate] + BROKEN
 
 
-def with_links(program: Program, links: Links) -> Program:
+def with_links(program: Program, links: GateRows) -> Program:
     """The new rows come last, and have no components in ``rows``."""
     count = len(links.arc)
     entries = np.concatenate([np.ones(count), -1 / links.pull])

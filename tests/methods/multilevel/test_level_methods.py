@@ -6,8 +6,8 @@ import pytest
 import pyomo_ufl as ufl
 from pyomo_ufl.data import limits
 from pyomo_ufl.methods.multilevel.run import MultilevelRun
-from pyomo_ufl.methods.multilevel.search import Search
-from pyomo_ufl.relaxation.multilevel_ascent import Ascent
+from pyomo_ufl.methods.multilevel.search import MultilevelSearch
+from pyomo_ufl.relaxation.multilevel_ascent import MultilevelAscent
 from tests.multilevel_support import awkward, in_plane, optimum, path_lp, set_cover
 from tests.support import SOLVERS, needs_solver, published
 
@@ -51,7 +51,7 @@ def test_auto_earns_the_best_factor_if_its_bound_does_not_certify_it(levels, fac
     instance = in_plane(levels, 2).replace(opening_costs=[50] * levels)
     assert ufl.solve(instance).guarantee == pytest.approx(factor, abs=5e-4)
     monkeypatch.setattr(MultilevelRun, "prove", lambda run, bound: setattr(run, "bound", 0.0))
-    monkeypatch.setattr(Search, "intensify", lambda search: search._run.offer(search._network.opening > 0))
+    monkeypatch.setattr(MultilevelSearch, "intensify", lambda search: search._run.consider(search._network.opening > 0))
     assert ufl.solve(instance).cost == pytest.approx(optimum(instance), rel=0.1)  # opening everything is far dearer
 
 
@@ -117,7 +117,7 @@ def test_ctrl_c_returns_the_best_so_far(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Ascent, "climb", interrupt)
+    monkeypatch.setattr(MultilevelAscent, "climb", interrupt)
     result = ufl.solve(instance := in_plane(3, 0))
     assert result.stopped == "interrupt"
     assert_consistent(instance, result)

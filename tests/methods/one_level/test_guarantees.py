@@ -12,7 +12,7 @@ from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.methods.one_level.search import Search
 from pyomo_ufl.paper import GAMMA_0, Steps
 from pyomo_ufl.reductions import factors
-from pyomo_ufl.rounding import a1 as rounding
+from pyomo_ufl.rounding.a1 import cost_bounds
 from tests.instances import fractional_instances
 from tests.oracles import allowed_sets, brute_force, cost_parts
 
@@ -63,7 +63,7 @@ def test_the_bound_by_which_li_picks_gamma_lies_above_the_expectation(hard):
     gammas = np.array([1.2, 1.5, 2.0])
     for instance, _ in hard[:15]:
         run = Steps(instance)._run
-        for gamma, bound in zip(gammas, rounding.cost_bounds(run.problem, run.fractional, gammas), strict=True):
+        for gamma, bound in zip(gammas, cost_bounds(run.problem, run.fractional, gammas), strict=True):
             assert Steps(instance, gamma).expected_cost <= bound * SLACK
 
 
@@ -100,7 +100,7 @@ def test_random_clustering_claims_no_factor():
 
 def test_auto_earns_its_factor_when_its_search_fails(monkeypatch):
     def open_everything(search, effort):
-        search._run.offer(np.ones(13, bool))
+        search._run.consider(np.ones(13, bool))
         OneLevelRun.fall_back(search._run)
 
     instance = ufl.generators.projective_plane(3, opening_cost=20)

@@ -1,11 +1,11 @@
 import dataclasses
 import math
 import pickle
-from types import SimpleNamespace
 
 import pytest
 
 import pyomo_ufl as ufl
+from pyomo_ufl.data.base import Outline
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +71,9 @@ def test_the_summary_never_understates_a_factor_and_says_why_there_is_none(resul
 
 
 def test_a_result_of_a_model_that_no_instance_describes_has_labels_but_no_figures(result, tmp_path):
-    outline = dataclasses.replace(result, instance=SimpleNamespace(facilities=("A", "B"), clients=("p", "q", "r")))
+    outline = dataclasses.replace(
+        result, instance=Outline([("A", "B")], ("p", "q", "r"), result.instance.demand, False)
+    )
     assert outline.clients_of("A") == ("p", "q")
     for use in (
         outline.by_facility,

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from pyomo_ufl.relaxation.multilevel_ascent import Ascent
+from pyomo_ufl.relaxation.multilevel_ascent import MultilevelAscent
 from pyomo_ufl.relaxation.multilevel_certificate import TollBound
 from pyomo_ufl.relaxation.multilevel_fixing import fixing
 from tests.multilevel_support import all_paths, all_solutions, in_plane, network_of, optimum, path_lp, set_cover
@@ -24,7 +24,7 @@ def slow_bound(instance, charges):
 
 
 def climbed(instance, rounds):
-    ascent, target = Ascent(network_of(instance), optimum(instance)), optimum(instance)
+    ascent, target = MultilevelAscent(network_of(instance), optimum(instance)), optimum(instance)
     for _ in range(rounds):
         ascent.climb(target)
     return ascent
@@ -62,5 +62,5 @@ def test_fixing_keeps_every_solution_that_is_good_enough(levels):
         assert len(kept) < len(network.links.end) + len(instance.clients) * len(network.trunks.end)
         for is_open in good:
             assert (is_open >= must_open).all()
-            for j, path in enumerate((instance._serve(is_open)[0] + network.starts[:-1]).tolist()):
+            for j, path in enumerate((instance.view.route(is_open)[0] + network.starts[:-1]).tolist()):
                 assert {(j, *link) for link in itertools.pairwise([-1, *path])} <= kept

@@ -4,25 +4,25 @@ import numpy as np
 import pytest
 
 from pyomo_ufl import MultilevelInstance
-from pyomo_ufl.search.multilevel_local_search import Neighbourhood
+from pyomo_ufl.search.multilevel_local_search import MultilevelNeighbourhood
 from tests.multilevel_support import in_plane, network_of
 
 
 def descended(instance, start):
-    return Neighbourhood(network_of(instance), np.ones(len(start), bool)).descend(start)
+    return MultilevelNeighbourhood(network_of(instance), np.ones(len(start), bool)).descend(start)
 
 
 @pytest.mark.parametrize("levels", [1, 2, 3, 4])
 def test_no_flip_on_any_level_and_no_swap_on_the_first_improves_the_result(levels):
     for seed in range(5):
         instance = in_plane(levels, seed, clients=40, sizes=(9, 5, 4, 3)[:levels], rates=[1, 0.5, 0.3, 0.2][:levels])
-        everything = np.ones(len(instance._must_open), bool)
+        everything = np.ones(len(instance.view.must_open), bool)
         cost, is_open, *_ = descended(instance, everything)
-        assert cost == pytest.approx(instance._cost(is_open))
+        assert cost == pytest.approx(instance.view.cost(is_open))
         flips = [[i] for i in range(len(is_open))]
         swaps = [[i, other] for i, other in itertools.product(range(9), repeat=2) if is_open[i] > is_open[other]]
         for move in flips + swaps:
-            assert instance._cost(is_open ^ np.isin(np.arange(len(is_open)), move)) >= cost - 1e-9
+            assert instance.view.cost(is_open ^ np.isin(np.arange(len(is_open)), move)) >= cost - 1e-9
 
 
 def test_a_whole_branch_opens_although_no_part_of_it_pays_alone():

@@ -31,7 +31,7 @@ def test_costs_agree_with_an_enumeration_of_paths(levels):
         instance = awkward(levels, seed)
         masks, opening, connection = all_solutions(instance)
         expected = (opening + connection).sum(axis=1)[::7]
-        assert [instance._cost(mask) for mask in masks[::7]] == pytest.approx(expected, rel=1e-9, abs=1e-20)
+        assert [instance.view.cost(mask) for mask in masks[::7]] == pytest.approx(expected, rel=1e-9, abs=1e-20)
 
 
 def test_every_kind_of_table_chains_by_label():

@@ -6,7 +6,7 @@ import pytest
 
 import pyomo_ufl as ufl
 from tests.plugins.oracles import assert_solved, optimum, round_model, state_of
-from tests.plugins.spellings import CHOICES, Spelling, Writer
+from tests.recognition.spellings import CHOICES, Spelling, Writer
 
 
 @pytest.mark.parametrize(("field", "choice"), [(field, choice) for field in CHOICES for choice in CHOICES[field]])

@@ -43,7 +43,7 @@ def test_a_tree_is_paid_for_when_its_offers_reach_its_price():
 
 def test_lemma_6_1_the_pair_holds_against_every_solution():
     for instance in INSTANCES:
-        assert instance._cost(quasi_greedy(network_of(instance))) <= least_weighted(instance, *factors.QUASI_GREEDY)
+        assert instance.view.cost(quasi_greedy(network_of(instance))) <= least_weighted(instance, *factors.QUASI_GREEDY)
 
 
 def test_lemma_6_2_augmentation_obeys_its_potential_from_any_start():
@@ -54,4 +54,4 @@ def test_lemma_6_2_augmentation_obeys_its_potential_from_any_start():
             excess = connection[start] - connection
             potential = np.where(excess <= opening, excess, opening * (1 + np.log(np.maximum(excess / opening, 1))))
             bound = opening[start] / factors.KAPPA + (connection + potential).min()
-            assert instance._cost(augment(network_of(instance), masks[start])) <= bound + 1e-9
+            assert instance.view.cost(augment(network_of(instance), masks[start])) <= bound + 1e-9

@@ -3,8 +3,9 @@ import pytest
 
 from pyomo_ufl import MultilevelInstance
 from pyomo_ufl.backends.solver import Solver
+from pyomo_ufl.relaxation.flows import FlowArcs, Flows, flows_within, most_flow
 from pyomo_ufl.relaxation.multilevel_restricted_model import solve_relaxation
-from pyomo_ufl.rounding.path_rounding import Arcs, Flows, clusters, flows_within, most_flow, round_flows
+from pyomo_ufl.rounding.path_rounding import clusters, round_flows
 from tests.multilevel_support import network_of, path_lp, set_cover
 
 
@@ -16,7 +17,7 @@ def test_rounding_costs_at_most_three_times_a_fractional_lp(levels):
         network, value = network_of(instance), path_lp(instance)[0]
         y, flows, bound = solve_relaxation(network, Solver(), network.floor)
         assert bound == pytest.approx(value)
-        assert instance._cost(round_flows(network, flows)) <= 3 * value
+        assert instance.view.cost(round_flows(network, flows)) <= 3 * value
         fractional += (np.minimum(y, 1 - y) > 0.1).any()
     assert fractional
 
@@ -24,7 +25,7 @@ def test_rounding_costs_at_most_three_times_a_fractional_lp(levels):
 def test_clients_cluster_around_the_shortest_flow_that_they_meet_on_any_level():
     paths = {0: (0, 4, 3.0), 1: (1, 4, 1.0), 2: (2, 5, 2.0), 3: (0, 5, 4.0)}
     rows = [arc for j, (i, top, cost) in paths.items() for arc in ((j, -1, i, cost), (j, i, top, 1.0))]
-    flows = Flows(Arcs(*map(np.array, zip(*rows, strict=True))), np.ones(len(rows)))
+    flows = Flows(FlowArcs(*map(np.array, zip(*rows, strict=True))), np.ones(len(rows)))
     assert [members.tolist() for members in clusters(flows, 4)] == [[1, 0], [2, 3]]
 
 

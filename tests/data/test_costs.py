@@ -21,14 +21,14 @@ def stored(request, monkeypatch):
     rng = np.random.default_rng(0)
     if request.param == "points":
         sites, clients = rng.integers(0, 30, (400, 2)), rng.integers(0, 30, (300, 2))
-        return ufl.Instance.from_points(sites, clients, 1)._storage, np.linalg.norm(sites[:, None] - clients, axis=2)
+        return ufl.Instance.from_points(sites, clients, 1).view.costs, np.linalg.norm(sites[:, None] - clients, axis=2)
     if "graph" in request.param:
         roads = nx.gnm_random_graph(60, 110, seed=0, directed=request.param != "graph")
         nx.set_edge_attributes(roads, {edge: rng.integers(0, 9) for edge in roads.edges}, "weight")
-        return ufl.Instance.from_graph(roads, 1)._storage, nx.floyd_warshall_numpy(roads)
+        return ufl.Instance.from_graph(roads, 1).view.costs, nx.floyd_warshall_numpy(roads)
     matrix = np.where(rng.random((70, 50)) < 0.3, np.inf, rng.integers(0, 40, (70, 50)))
     pairs = {pair: cost for pair, cost in np.ndenumerate(matrix) if cost < np.inf}
-    return ufl.Instance(1, matrix if request.param == "dense" else pairs)._storage, matrix
+    return ufl.Instance(1, matrix if request.param == "dense" else pairs).view.costs, matrix
 
 
 def test_the_matrix_and_its_parts(stored):

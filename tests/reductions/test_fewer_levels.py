@@ -17,7 +17,7 @@ def best_for(pair, levels, demand):
     """The solution with the least a F + b C, and that value, which is all that an (a, b)-algorithm promises."""
     weighted = MultilevelInstance([pair.opening * f for f in levels.opening], levels.hops, demand=pair[1] * demand)
     result = solve(weighted, "exact")
-    return weighted._mask(result.open, "open"), result.cost
+    return weighted.mask_of(result.open, "open"), result.cost
 
 
 def promise(instance, cut, bound):
@@ -36,7 +36,7 @@ def test_the_path_reduction_obeys_its_inequality(levels, cut):
     for instance, pair, _ in cases(levels):
         reduction = PathReduction(network_of(instance), cut)
         chosen, value = best_for(pair, reduction.levels, instance.demand)
-        assert instance._cost(reduction.expanded(chosen)) <= value + 1e-9
+        assert instance.view.cost(reduction.expanded(chosen)) <= value + 1e-9
         assert value <= promise(instance, cut, factors.path_reduction(pair))
 
 
@@ -45,7 +45,7 @@ def test_the_split_reduction_obeys_its_inequality(levels, cut):
     for instance, low, high in cases(levels):
         lower, upper = split(network_of(instance), cut)
         (below, halved), (above, value) = best_for(low, lower, instance.demand), best_for(high, upper, instance.demand)
-        assert instance._cost(np.concatenate([below, above])) <= 2 * halved + value + 1e-9
+        assert instance.view.cost(np.concatenate([below, above])) <= 2 * halved + value + 1e-9
         assert 2 * halved + value <= promise(instance, cut, factors.split_reduction(low, high))
 
 

@@ -4,8 +4,8 @@ import pytest
 
 import pyomo_ufl as ufl
 from pyomo_ufl.recognition import routes
-from tests.plugins.multilevel_spellings import SPELLINGS, Chain
 from tests.plugins.oracles import assert_solved, optimum, round_model
+from tests.recognition.multilevel_spellings import SPELLINGS, Chain
 from tests.support import needs_solver
 
 

@@ -72,11 +72,11 @@ def test_branching_finds_the_optimum_unaided(seed):
     problem, optimum = problem_of(instance), brute_force(instance)
     offered = [3 * optimum]
 
-    def offer(is_open):
+    def consider(is_open):
         offered.append(instance.cost_of(np.flatnonzero(is_open)))
         return min(offered) - 1e-9
 
-    assert branch_and_bound(problem, problem.floor(), offered[0], offer, 1000) == pytest.approx(optimum)
+    assert branch_and_bound(problem, problem.floor(), offered[0], consider, 1000) == pytest.approx(optimum)
 
 
 def test_branching_that_runs_out_of_nodes_proves_nothing():

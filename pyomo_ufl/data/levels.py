@@ -1,0 +1,73 @@
+"""From what a user says of a level to a ``Level``, with errors that name it."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pyomo_ufl._support.arguments import Labels, as_count, as_mask, as_vector, is_keyed
+from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl.data.costs import Costs
+from pyomo_ufl.data.view import Level
+from pyomo_ufl.errors import InputError
+
+
+def as_level(
+    labels: Labels,
+    hop: Costs,
+    opening_costs: Any,
+    must_open: Any,
+    must_close: Any,
+    min_open: Any,
+    max_open: Any,
+    capacity: Any,
+    handling_costs: Any = None,
+) -> Level:
+    return Level(
+        labels,
+        hop,
+        as_vector(opening_costs, labels, "opening_costs"),
+        as_mask(must_open, labels, "must_open"),
+        as_mask(must_close, labels, "must_close"),
+        None if min_open is None else as_count(min_open, "min_open"),
+        None if max_open is None else as_count(max_open, "max_open"),
+        as_limit(capacity, labels, "capacity", "facility"),
+        None if handling_costs is None else as_vector(handling_costs, labels, "handling_costs"),
+    )
+
+
+def as_demand(demand: Any, clients: Labels) -> Floats:
+    return as_vector(1 if demand is None else demand, clients, "demand", "client", negative=False)
+
+
+def as_limit(values: Any, labels: Labels, name: str, kind: str) -> Floats | None:
+    """Capacities or penalties: inf stands for none, and None for none anywhere."""
+    vector = None if values is None else as_vector(values, labels, name, kind, negative=False, infinite=True)
+    return None if vector is None or np.isinf(vector).all() else vector
+
+
+def for_each_level(values: Any, levels: int | None, name: str, optional: bool = False) -> list[Any]:
+    """One entry for each level. If ``optional``, None or an empty list stands for a None on each."""
+    is_list = isinstance(values, Iterable) and not (isinstance(values, str) or is_keyed(values))
+    if (not is_list or getattr(values, "ndim", 1) == 0) and not (optional and values is None):
+        raise InputError(f"{name} must be a list with an entry for each level, not one {type(values).__name__}.")
+    listed = [] if values is None else list(values)
+    if not listed:
+        if optional and levels:
+            return [None] * levels
+        raise InputError(f"{name} is empty, but an instance needs at least one level.")
+    if levels is not None and len(listed) != levels:
+        raise InputError(f"{name} needs an entry for each of the {levels} level(s), but it has {len(listed)}.")
+    return listed
+
+
+@contextlib.contextmanager
+def on_level(level: int, is_hop: bool = False) -> Iterator[None]:
+    """Say which level an error of the one-level checks is about."""
+    try:
+        yield
+    except InputError as error:
+        speaks_of_clients = is_hop and level > 1 and "client" in str(error).lower()
+        below = f" (its clients are the facilities of level {level - 1})" if speaks_of_clients else ""
+        raise type(error)(f"On level {level}{below}: {error}") from None

@@ -1,0 +1,309 @@
+"""An instance as the algorithms see it: by position instead of by label, and the same for one level and for k.
+
+Facilities are numbered through all levels from level 1 up, so a choice of them is one mask.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_ufl._support.arguments import Labels, picked
+from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl.data.costs.base import Costs, step_up
+
+NOWHERE = -1  # the stop of a path on a level that it does not pass
+
+
+class Plan(NamedTuple):
+    """The open facilities, and a row for each path that carries a ``share`` of a ``client``, at a ``unit_cost``.
+
+    ``stops`` are positions within each level. A direct shipment stops NOWHERE on the levels that it skips, and an
+    unserved share on all of them.
+    """
+
+    is_open: Mask
+    client: Ints
+    stops: Ints
+    share: Floats
+    unit_cost: Floats
+
+
+class SiteRows(NamedTuple):
+    """Rules on the open facilities alone, such as a budget: ``lower <= matrix @ is_open <= upper``."""
+
+    matrix: Floats
+    lower: Floats
+    upper: Floats
+
+    def hold(self, is_open: Mask) -> bool:
+        total, noise = self.matrix @ is_open, 1e-12 * (np.abs(self.matrix) @ is_open)
+        return bool(((self.lower - noise <= total) & (total <= self.upper + noise)).all())
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The facilities of one level, and the ``hop`` of unit costs that leads up to them.
+
+    ``direct`` holds unit costs straight to the clients, and ``trunk_opening`` a fixed cost for each link of the hop.
+    """
+
+    labels: Labels
+    hop: Costs
+    opening: Floats
+    must_open: Mask
+    must_close: Mask
+    min_open: int | None = None
+    max_open: int | None = None
+    capacity: Floats | None = None
+    handling: Floats | None = None
+    direct: Costs | None = None
+    trunk_opening: Floats | None = None
+
+    @property
+    def open_range(self) -> tuple[int, int]:
+        """The fewest and the most facilities that may be open."""
+        available = int((~self.must_close).sum())
+        return self.min_open or 0, available if self.max_open is None else min(self.max_open, available)
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether the limits on the number of open facilities exclude anything."""
+        fewest, most = self.open_range
+        return bool(fewest > max(1, self.must_open.sum()) or most < (~self.must_close).sum())
+
+    def restrict(self, kept: Mask, lower: Ints, clients: Ints) -> "Level":
+        """These facilities, with their links to these ends below and to these clients."""
+        own = np.flatnonzero(kept)
+        vectors: dict[str, Any] = {
+            name: values[own]
+            for name in ("opening", "must_open", "must_close", "capacity", "handling")
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(
+            self,
+            labels=picked(self.labels, kept),
+            hop=self.hop.restrict(own, lower),
+            direct=self.direct and self.direct.restrict(own, clients),
+            trunk_opening=None if self.trunk_opening is None else self.trunk_opening[np.ix_(own, lower)],
+            **vectors,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """``penalty`` is inf for a client that must be served. A radius has been applied to the first hop already.
+
+    ``constant`` is what a user's model adds to every cost. Only a Result's figures and a run's gap include it.
+    """
+
+    levels: tuple[Level, ...]
+    clients: Labels
+    demand: Floats
+    penalty: Floats | None = None
+    single_source: bool = False
+    site_rows: SiteRows | None = None
+    constant: float = 0.0
+
+    @property
+    def depth(self) -> int:
+        return len(self.levels)
+
+    @property
+    def first(self) -> Level:
+        return self.levels[0]
+
+    @property
+    def costs(self) -> Costs:
+        """The hop to the clients."""
+        return self.first.hop
+
+    @property
+    def hops(self) -> tuple[Costs, ...]:
+        return tuple(level.hop for level in self.levels)
+
+    @cached_property
+    def spans(self) -> tuple[slice, ...]:
+        """Where each level lies in a mask."""
+        ends = itertools.accumulate((len(level.labels) for level in self.levels), initial=0)
+        return tuple(slice(*pair) for pair in itertools.pairwise(ends))
+
+    @cached_property
+    def opening(self) -> Floats:
+        return np.concatenate([level.opening for level in self.levels])
+
+    @cached_property
+    def must_open(self) -> Mask:
+        return np.concatenate([level.must_open for level in self.levels])
+
+    @cached_property
+    def must_close(self) -> Mask:
+        return np.concatenate([level.must_close for level in self.levels])
+
+    @cached_property
+    def capacity(self) -> Floats:
+        """inf where there is none."""
+        return np.concatenate(
+            [np.full(len(level.labels), np.inf) if level.capacity is None else level.capacity for level in self.levels]
+        )
+
+    @property
+    def is_limited(self) -> bool:
+        return any(level.is_limited for level in self.levels)
+
+    @property
+    def is_capacitated(self) -> bool:
+        """Whether some capacity can bind."""
+        return bool((self.capacity[~self.must_close] < self.demand.sum()).any())
+
+    @property
+    def is_settled_by_openings(self) -> bool:
+        """Whether each client simply takes its shortest open path, as ``route`` and ``cost`` assume."""
+        return not self.is_capacitated and all(level.trunk_opening is None for level in self.levels)
+
+    @cached_property
+    def shortest(self) -> tuple[Ints, Floats]:
+        """``route`` with everything open that may be."""
+        return self.route(~self.must_close)
+
+    def labels_of(self, mask: Mask) -> tuple[Labels, ...]:
+        return tuple(picked(level.labels, mask[span]) for level, span in zip(self.levels, self.spans, strict=True))
+
+    def route(self, is_open: Mask) -> tuple[Ints, Floats]:
+        """The stops of each client's cheapest open path, and its unit cost, which is inf if there is none."""
+        steps, entries, onward = {}, [], np.zeros(len(self.levels[-1].labels))
+        for t, level in reversed(list(enumerate(self.levels))):
+            passing = np.where(
+                is_open[self.spans[t]], onward + (0 if level.handling is None else level.handling), np.inf
+            )
+            if level.direct is not None:
+                entries.append((t, *step_up(level.direct, passing)))
+            steps[t], onward = step_up(level.hop, passing)
+        stops, unit_cost = self._stops_from(0, steps[0], steps), onward
+        if self.penalty is not None:
+            entries.append((self.depth, steps[0], self.penalty))
+        for t, entry, cost in entries:
+            is_cheaper = cost < unit_cost
+            stops[is_cheaper], unit_cost = self._stops_from(t, entry[is_cheaper], steps), np.minimum(cost, unit_cost)
+        return stops, unit_cost
+
+    def _stops_from(self, first: int, entry: Ints, steps: dict[int, Ints]) -> Ints:
+        stops = np.full((len(entry), self.depth), NOWHERE)
+        for t in range(first, self.depth):
+            stops[:, t] = entry if t == first else steps[t][stops[:, t - 1]]
+        return stops
+
+    def serve(self, is_open: Mask) -> tuple[Ints, Floats]:
+        """Each client's facility on level 1, and the unit cost of its path."""
+        stops, unit_cost = self.route(is_open)
+        return stops[:, 0], unit_cost
+
+    def allows(self, is_open: Mask) -> bool:
+        """Whether these openings keep every rule on the facilities themselves."""
+        for level, span in zip(self.levels, self.spans, strict=True):
+            fewest, most = level.open_range
+            if not fewest <= np.count_nonzero(is_open[span]) <= most:
+                return False
+        keeps_decisions = not ((self.must_open & ~is_open).any() or (self.must_close & is_open).any())
+        return keeps_decisions and (self.site_rows is None or self.site_rows.hold(is_open))
+
+    def cost(self, is_open: Mask) -> float:
+        """The cost with every client on its cheapest open path; inf if that is not feasible."""
+        if not self.allows(is_open) or np.isinf(unit_cost := self.route(is_open)[1]).any():
+            return np.inf
+        return float(self.opening[is_open].sum() + (self.demand * unit_cost).sum())
+
+    def plan(self, is_open: Mask) -> Plan:
+        """Every client whole on its cheapest open path."""
+        stops, unit_cost = self.route(is_open)
+        return Plan(is_open, np.arange(len(stops)), stops, np.ones(len(stops)), unit_cost)
+
+    def priced(self, is_open: Mask, client: Ints, stops: Ints, share: Floats) -> Plan:
+        """The plan of these paths, with their costs from the data."""
+        unit_cost, unserved = self.hop_costs(client, stops).sum(axis=1), (stops == NOWHERE).all(axis=1)
+        unit_cost[unserved] = np.inf if self.penalty is None else self.penalty[client[unserved]]
+        return Plan(is_open, client, stops, share, unit_cost)
+
+    def hop_costs(self, client: Ints, stops: Ints) -> Floats:
+        """For each path and level, the unit cost of the link down from its stop there, with the stop's handling."""
+        costs, is_on_way = np.zeros(stops.shape), np.zeros(len(stops), bool)
+        for t, level in enumerate(self.levels):
+            here, lower = stops[:, t] != NOWHERE, stops[:, t - 1] if t else client
+            linked, direct = here & (lower != NOWHERE), here & (lower == NOWHERE)
+            costs[linked, t] = level.hop.at(stops[linked, t], lower[linked])
+            costs[direct, t] = np.inf if level.direct is None else level.direct.at(stops[direct, t], client[direct])
+            if level.handling is not None:
+                costs[here, t] += level.handling[stops[here, t]]
+            costs[is_on_way & ~here, t] = np.inf  # a path that has begun goes all the way up
+            is_on_way |= here
+        return costs
+
+    def trunk_fees(self, stops: Ints) -> Floats:
+        """For each facility, the opening costs of the trunks down from it that these paths use."""
+        fees = np.zeros(len(self.opening))
+        for t, level in enumerate(self.levels):
+            if level.trunk_opening is not None:
+                lower, upper = np.unique(stops[stops[:, t - 1] != NOWHERE, t - 1 : t + 1], axis=0).T
+                fees[self.spans[t]] = np.bincount(upper, level.trunk_opening[upper, lower], len(level.labels))
+        return fees
+
+    def cost_parts(self, plan: Plan) -> tuple[float, float]:
+        """What is paid once, for facilities and trunks; and by the unit, for links, handling and penalties."""
+        opening = self.opening[plan.is_open].sum() + self.trunk_fees(plan.stops).sum()
+        return float(opening), float((self.demand[plan.client] * plan.share * plan.unit_cost).sum())
+
+    def turnover(self, plan: Plan) -> float:
+        """The sum of the sizes of a plan's costs, which is what its rounding error goes by."""
+        once = np.abs(self.opening[plan.is_open]).sum() + self.trunk_fees(plan.stops).sum()
+        several = self.depth > 1 or self.first.handling is not None
+        parts = np.abs(self.hop_costs(plan.client, plan.stops)).sum(axis=1) if several and self._has_rebates else 0
+        return float(once + (self.demand[plan.client] * plan.share) @ np.maximum(np.abs(plan.unit_cost), parts))
+
+    @cached_property
+    def _has_rebates(self) -> bool:
+        tables = [table for level in self.levels for table in (level.hop, level.direct) if table is not None]
+        handling = [level.handling for level in self.levels if level.handling is not None]
+        return any(costs.min() < 0 for costs in [*handling, *(table.closest()[1] for table in tables)])
+
+    def loads(self, plan: Plan) -> Floats:
+        """The demand that passes each facility."""
+        amount = self.demand[plan.client] * plan.share
+        return np.concatenate(
+            [
+                np.bincount(plan.stops[:, t] + 1, amount, len(level.labels) + 1)[1:]
+                for t, level in enumerate(self.levels)
+            ]
+        )
+
+    def restrict(self, facilities: Mask, clients: Mask | None = None) -> "View":
+        """The view of these facilities and clients. The caller answers for its feasibility."""
+        clients = np.ones(len(self.clients), bool) if clients is None else clients
+        if facilities.all() and clients.all():
+            return self
+        ends = [np.flatnonzero(clients), *(np.flatnonzero(facilities[span]) for span in self.spans)]
+        return replace(
+            self,
+            levels=tuple(
+                level.restrict(facilities[self.spans[t]], ends[t], ends[0]) for t, level in enumerate(self.levels)
+            ),
+            clients=picked(self.clients, clients),
+            demand=self.demand[clients],
+            penalty=None if self.penalty is None else self.penalty[clients],
+            site_rows=self.site_rows and self.site_rows._replace(matrix=self.site_rows.matrix[:, facilities]),
+        )
+
+    def with_opening(self, opening: Floats) -> "View":
+        levels = zip(self.levels, self.spans, strict=True)
+        return replace(self, levels=tuple(replace(level, opening=opening[span]) for level, span in levels))
+
+
+def plain_view(opening: Sequence[Floats], hops: Sequence[Costs], demand: Floats) -> View:
+    """The problem of the paper on these arrays, with positions for labels."""
+    levels = (
+        Level(tuple(range(len(costs))), hop, costs, *np.zeros((2, len(costs)), bool))
+        for costs, hop in zip(opening, hops, strict=True)
+    )
+    return View(tuple(levels), tuple(range(len(demand))), demand)
