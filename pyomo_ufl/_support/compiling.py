@@ -1,12 +1,14 @@
 """Compiling kernels with numba, and running them on several cores. Import it late: it imports numba."""
 
+import contextlib
 import functools
 import hashlib
 import logging
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 import numba
@@ -62,15 +64,28 @@ def inlined(function: Callable[P, T]) -> Callable[P, T]:
     return kernel(function, _nrt=False, forceinline=True)
 
 
+_most_threads: ContextVar[int | None] = ContextVar("most_threads", default=None)
+
+
+@contextlib.contextmanager
+def at_most_threads(count: int | None) -> Iterator[None]:
+    token = _most_threads.set(count)
+    try:
+        yield
+    finally:
+        _most_threads.reset(token)
+
+
 def thread_count() -> int:
-    """All the cores that we may use, unless NUMBA_NUM_THREADS says fewer."""
-    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    """All the cores that we may use, unless NUMBA_NUM_THREADS or ``at_most_threads`` says fewer."""
+    cores = int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return min(cores, _most_threads.get() or cores)
 
 
 @functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
     """One pool for each process, because threads do not survive a fork."""
-    return ThreadPoolExecutor(thread_count(), thread_name_prefix="pyomo_ufl")
+    return ThreadPoolExecutor(threads, thread_name_prefix="pyomo_ufl")
 
 
 def in_parallel(function: Callable[[Any], T], parts: Iterable[Any]) -> list[T]:
@@ -78,7 +93,7 @@ def in_parallel(function: Callable[[Any], T], parts: Iterable[Any]) -> list[T]:
     parts = list(parts)
     if len(parts) == 1 or thread_count() == 1:
         return [function(part) for part in parts]
-    return list(_pool(os.getpid()).map(function, parts))
+    return list(_pool(os.getpid(), thread_count()).map(function, parts))
 
 
 class _SayWhyWeWait(event.Listener):

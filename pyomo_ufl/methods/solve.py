@@ -4,6 +4,7 @@
 dict of functions ``(run, *, their own options) -> Answer``.
 """
 
+import importlib
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -24,6 +25,9 @@ from pyomo_ufl.methods.given import as_openings
 from pyomo_ufl.reductions.algorithm import Algorithm
 from pyomo_ufl.search.progress import Progress
 from pyomo_ufl.search.run import Answer, Run, Settings
+
+BOUNDED = "bounded work"
+"""The key of an option that only the plugins pass: see ``Settings.is_bounded``."""
 
 
 def solve(
@@ -53,11 +57,12 @@ def solve(
         fractional: Openings y to round instead of the relaxation's: one for each facility (for each level).
         **options: The method's own: gamma, clustering, derandomize, reweighted, delta or gap.
     """
+    is_bounded = bool(options.pop(BOUNDED, False))
     clock = Clock(None if time_limit is None else as_number(time_limit, "time_limit"))
     family = _family(instance)
     name, function = _method(family.METHODS, method, options)
     rng = np.random.default_rng(as_count(seed, "seed"))
-    settings = Settings(None if solver is None else Solver(solver), rng, clock, as_number(effort, "effort"))
+    settings = Settings(None if solver is None else Solver(solver), rng, clock, as_number(effort, "effort"), is_bounded)
     with Progress(progress) as display:
         run = family.start(
             instance.view, settings, None if fractional is None else as_openings(fractional, instance), display
@@ -68,6 +73,8 @@ def solve(
 
 def _family(instance: Any) -> Any:
     """Imported late, because the algorithms import numba."""
+    if isinstance(instance, BaseInstance) and (instance.view.is_capacitated or instance.view.site_rows is not None):
+        return importlib.import_module("pyomo_ufl.methods.capacitated")
     if isinstance(instance, Instance):
         from pyomo_ufl.methods import one_level
 

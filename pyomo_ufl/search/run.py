@@ -21,12 +21,16 @@ from pyomo_ufl.search.progress import Progress
 
 @dataclass(frozen=True)
 class Settings:
-    """What a solve shares with the solves of its sub-instances."""
+    """What a solve shares with the solves of its sub-instances.
+
+    If ``is_bounded``, a proof gets a fixed amount of work, and ends with whatever gap is left by then.
+    """
 
     named_solver: Solver | None = None
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
     clock: Clock = field(default_factory=Clock)
     effort: float = 1.0
+    is_bounded: bool = False
 
     @cached_property
     def solver(self) -> Solver:
