@@ -18,36 +18,38 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 
 from pyomo_ufl._support.arrays import Ints
+from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.data.program import Program, mask_of
 from pyomo_ufl.errors import InfeasibleError
 from pyomo_ufl.recognition import expressions, labels
 from pyomo_ufl.recognition.bounds import tightened
 from pyomo_ufl.recognition.core import Core, Outside, extract
+from pyomo_ufl.recognition.expressions import read
 from pyomo_ufl.recognition.hints import Hints, gather
 from pyomo_ufl.recognition.instances import as_instance, find_tariff
-from pyomo_ufl.recognition.layout import Layout, layouts, nothing_found
+from pyomo_ufl.recognition.layout import Layout, NoStructureError, layouts, nothing_found
 from pyomo_ufl.recognition.levels import by_level
 from pyomo_ufl.recognition.links import closing_variables
 from pyomo_ufl.recognition.routes import Misfit, all_routes, without_stray_links
 from pyomo_ufl.recognition.structure import Structure
 
-__all__ = ["Structure", "recognise"]
+__all__ = ["NoStructureError", "Structure", "read", "recognise"]
 
 
-def recognise(model: Any, open_vars: Any = None, assign_vars: Any = None, demand: Any = None) -> Structure:
+def recognise(
+    model: Any, open_vars: Any = None, assign_vars: Any = None, demand: Any = None, clock: Clock | None = None
+) -> Structure:
     expressions.check_is_model(model)
     hints = gather(model, open_vars, assign_vars, demand)
-    with PauseGC():  # each collection would walk the whole model
-        written = expressions.read(model, also=hints.opening)
+    written = read(model, clock, also=hints.opening)
     structure = _first_structure(written, hints)
     if structure is None and (closing := closing_variables(written)).any():
         structure = _first_structure(written.with_complements(closing), hints)
     if structure is None:
-        raise nothing_found(tightened(written), model.name)
+        raise nothing_found(written, model.name)
     return structure
 
 

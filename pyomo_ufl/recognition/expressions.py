@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
@@ -18,21 +19,30 @@ from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.data.program import Program, mask_of
 from pyomo_ufl.errors import InputError, some
 
 UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 FIELDS = attrgetter("_domain", "_lb", "_ub", "_fixed", "_component")  # one visit to each variable is the quickest
+ROWS_AT_ONCE = 100  # between two looks at the clock
 AT_MOST_ZERO = (-math.inf, 0.0)
 
 
-def read(model: Any, also: Iterable[Any] = ()) -> Program:
+def read(model: Any, clock: Clock | None = None, also: Iterable[Any] = ()) -> Program:
     """The active part of the model, at the present values of its Params. ``also`` are further variables to list."""
+    with PauseGC():  # each collection would walk the whole model
+        return _read(model, clock or Clock(), also)
+
+
+def _read(model: Any, clock: Clock, also: Iterable[Any]) -> Program:
     _check_components(model)
     objective = _only_objective(model)
     rows, terms = _active_rows(model), _Terms()
     try:
-        terms.add_rows(rows)
+        for first in range(0, len(rows), ROWS_AT_ONCE):
+            clock.check()
+            terms.add_rows(rows[first : first + ROWS_AT_ONCE])
         constant = terms.add(objective.expr, int(objective.sense))
     except (ValueError, TypeError, ArithmeticError) as error:
         raise InputError(f"Cannot read {[*rows, objective][len(terms.ends)].name!r}: {error}") from None

@@ -8,11 +8,18 @@ import numpy as np
 from pyomo_ufl._support.arrays import Mask
 from pyomo_ufl.data.program import Program, mask_of
 from pyomo_ufl.errors import InputError
+from pyomo_ufl.recognition.bounds import tightened
 from pyomo_ufl.recognition.definitions import Definitions, substituted
 from pyomo_ufl.recognition.hints import Hints, columns_of
 from pyomo_ufl.recognition.levels import with_idle_sites
 from pyomo_ufl.recognition.links import GateRows, can_open, gate_choices, link_shaped, shared_gates
 from pyomo_ufl.recognition.network import FlowRows, find_network
+
+
+class NoStructureError(InputError):
+    """The model is linear, but no sites and clients were found in it. ``written`` is the model as it was read."""
+
+    written: Program
 
 
 @dataclass(frozen=True)
@@ -55,17 +62,19 @@ def layouts(program: Program, hints: Hints) -> Iterator[Layout]:
         )
 
 
-def nothing_found(program: Program, name: str) -> InputError:
-    links = link_shaped(program)
+def nothing_found(program: Program, name: str) -> NoStructureError:
+    links = link_shaped(tightened(program))
     if len(links.row):
         example = program.rows[links.row[0]].name
         missing = f"{example!r} may tie flows to an opening variable, but no row asks that those flows serve a client"
     else:
         missing = "no row ties non-negative flows to an opening variable, as x <= y or sum(x) <= M * y does"
-    return InputError(
+    error = NoStructureError(
         f"No facility location structure was found in the model {name!r}: {missing}. "
         "If it has one, name its opening variables with open_vars=."
     )
+    error.written = program
+    return error
 
 
 def _readings(program: Program, opening: Mask, assigning: Mask) -> Iterator[tuple[Mask, GateRows, bool]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from pyomo_ufl._support.arrays import Floats, Ints
 from pyomo_ufl.data.base import Outline
 from pyomo_ufl.data.feasibility import ABSOLUTE, tidied
 from pyomo_ufl.data.multilevel_instance import MultilevelInstance
-from pyomo_ufl.data.program import Program
+from pyomo_ufl.data.program import Program, distinct_rows
 from pyomo_ufl.data.result import Result
+from pyomo_ufl.recognition.bounds import tightened
 from pyomo_ufl.recognition.core import Core, Outside
 from pyomo_ufl.recognition.layout import Layout
 from pyomo_ufl.recognition.network import NONE
@@ -37,9 +38,52 @@ class Structure:
     misfit: str | None = None
 
     @property
-    def is_pure(self) -> bool:
+    def is_exact(self) -> bool:
         """Whether the model is proven to be its instance."""
         return self.core is not None and not (self.outside.rows.any() or self.outside.columns.any())
+
+    @property
+    def is_relaxation(self) -> bool:
+        """Whether no solution of the model with whole sites costs less than the instance's best, plus ``offset``."""
+        return self.core is not None and self.core.is_relaxation
+
+    @property
+    def kind(self) -> Literal["pure", "limited", "larger"]:
+        return "larger" if not self.is_exact else "limited" if self.core and self.core.counted_by else "pure"
+
+    @property
+    def is_pure(self) -> bool:
+        return self.kind != "larger"
+
+    @property
+    def is_strong_lp(self) -> bool:
+        """Whether the model is the instance's own relaxation, for which any prices prove a bound."""
+        core, layout = self.core, self.layout
+        if core is None or self.kind != "pure" or self.has_levels:
+            return False
+        written = tightened(self.written)
+        same_bounds = (written.lower == layout.program.lower) & (written.upper == layout.program.upper)
+        pull = np.zeros(written.width + 1)
+        np.maximum.at(pull, layout.links.arc, layout.links.pull)
+        opened = (pull[core.routes.legs] * core.routes.amounts).max(axis=1)
+        return bool(same_bounds.all() and (opened[core.stops[:, 0] < len(self.levels[0])] >= 1 - 1e-9).all())
+
+    def raised_to_shares(self, x: Floats) -> Floats:
+        """A big-M row lets a site open by less than the share of a client that it serves: too little to round."""
+        core, network, x = self.core, self.layout.network, x.copy()
+        assert core is not None
+        legs, supplied = core.routes.legs, np.append(np.maximum(x, 0), 0) * network.gives
+        node = np.unique(network.supplies, return_inverse=True)[1]
+        split = supplied / np.maximum(np.bincount(node, supplied), 1e-300)[node]
+        split[network.last_legs.nonzero()] = 1  # the first factor is the share of the client's amount instead
+        share = np.where(legs == NONE, 1, split[legs]).prod(axis=1) * np.append(x, 0)[legs[:, 0]]
+        share /= np.maximum(core.routes.amounts[:, 0], 1e-300)
+        for sites, stops in zip(self.levels, core.stops.T, strict=True):
+            visit = distinct_rows(np.column_stack([core.routes.client, stops]))
+            largest = np.zeros(len(sites) + 1)
+            np.maximum.at(largest, stops, np.bincount(visit, share)[visit])
+            x[sites] = np.maximum(x[sites], largest[:-1])
+        return x
 
     @property
     def has_levels(self) -> bool:
