@@ -10,17 +10,35 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.data.precision import OPTIMAL_GAP
 from pyomo_ufl.data.problem import Problem
 from pyomo_ufl.relaxation.ascent import price_scale
 from pyomo_ufl.relaxation.certificate import PriceBound
 from pyomo_ufl.relaxation.fixing import Fixing, fixing
 from pyomo_ufl.relaxation.volume import Volume
+from pyomo_ufl.search.run import Run
 
 STEPS = 10  # between looks at the progress
 MOST_LOOKS = 20
 FIRST_STRIDE = 0.2
 PROGRESS = 0.1  # the share of the way to the cutoff that makes further steps worth while
 OVERSHOOT = 0.1  # aiming at the cutoff itself, the bound would never pass it
+# Doubts in separate regions multiply the nodes, while a solver's LP settles them all at once.
+MOST_IN_DOUBT = 25  # open facilities
+
+
+def branch(run: Run, problem: Problem, prices: Floats, nodes: int, gap: float = OPTIMAL_GAP) -> float | None:
+    """Give the run what these nodes find. Returns a bound within ``gap`` of its cost, unless that takes more nodes."""
+    if not nodes or run.best is None:
+        return None
+    if (run.best & ~fixing(problem, prices, run.cost).must_open).sum() > MOST_IN_DOUBT:
+        return None
+
+    def cutoff_after(is_open: Mask) -> float:
+        run.consider(is_open)
+        return run.cutoff(gap)
+
+    return branch_and_bound(problem, prices, cutoff_after(run.best), cutoff_after, nodes)
 
 
 def branch_and_bound(

@@ -10,6 +10,7 @@ from pyomo_ufl.errors import SolverError
 from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.relaxation.fixing import fixing
 from pyomo_ufl.relaxation.restricted_model import RestrictedModel
+from pyomo_ufl.search.branching import branch
 from pyomo_ufl.search.run import Answer
 
 MOST_NODES = 100_000
@@ -34,7 +35,7 @@ def exact(run: OneLevelRun, *, gap: float = 0.0) -> Answer:
 
 def _branch(run: OneLevelRun, gap: float) -> None:
     nodes = run.settings.effort * min(MOST_NODES, MOST_WORK / len(run.lists.arcs.end))
-    if (bound := run.search.branch(int(nodes), gap)) is not None:
+    if (bound := branch(run, run.problem, run.search.ascend().prices, int(nodes), gap)) is not None:
         run.prove(bound)
 
 

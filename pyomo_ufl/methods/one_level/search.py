@@ -7,7 +7,6 @@ import numpy as np
 
 from pyomo_ufl._support.arrays import Mask
 from pyomo_ufl._support.compiling import in_parallel
-from pyomo_ufl.data.precision import OPTIMAL_GAP
 from pyomo_ufl.data.problem import Problem
 from pyomo_ufl.reductions.factors import GAMMA_0
 from pyomo_ufl.relaxation.ascent import Ascent
@@ -16,7 +15,7 @@ from pyomo_ufl.relaxation.fractional import Fractional, made_feasible
 from pyomo_ufl.rounding.a1 import Lottery, lottery_of
 from pyomo_ufl.rounding.clustering import greedy_clusters
 from pyomo_ufl.rounding.sparsening import sparsen
-from pyomo_ufl.search.branching import branch_and_bound
+from pyomo_ufl.search.branching import branch
 from pyomo_ufl.search.local_search import Found, Neighbourhood
 from pyomo_ufl.search.run import Run
 
@@ -28,8 +27,6 @@ AGREEMENTS = 6  # independent searches that must end at the best cost before we 
 NARROW_GAP = 3e-3  # below it, one round of agreement will do
 CLOSABLE_GAP = 1e-4
 HEAT = 2.0  # the first temperature, in gaps for each open facility
-# Doubts in separate regions multiply the nodes, while a solver's LP settles them all at once.
-MOST_IN_DOUBT = 25  # open facilities
 FEW_NODES = 15
 
 
@@ -81,21 +78,7 @@ class Search:
             self._climb(ascent, MOST_CLIMBS)
         if not self._run.is_proven and self._gap() <= NARROW_GAP and not ascent.is_large:
             # A few nodes find what the kicks missed. Their bound is let go: nobody could check it from the prices.
-            self.branch(int(effort * FEW_NODES), OPTIMAL_GAP)
-
-    def branch(self, nodes: int, gap: float) -> float | None:
-        """A bound within ``gap`` of the best cost, or None if that takes more nodes."""
-        run, problem, prices = self._run, self._problem, self.ascend().prices
-        if not nodes or run.best is None:
-            return None
-        if (run.best & ~fixing(problem, prices, run.cost).must_open).sum() > MOST_IN_DOUBT:
-            return None
-
-        def cutoff_after(is_open: Mask) -> float:
-            run.consider(is_open)
-            return run.cutoff(gap)
-
-        return branch_and_bound(problem, prices, cutoff_after(run.best), cutoff_after, nodes)
+            branch(self._run, self._problem, ascent.prices, int(effort * FEW_NODES))
 
     def _search(self, ascent: Ascent, effort: float) -> None:
         """Kick the best solution; then search afresh for ever longer, until the searches agree or the work runs out."""
