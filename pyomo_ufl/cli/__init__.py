@@ -6,14 +6,16 @@ import gc
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from typing import Any
 
 from pyomo_ufl import __version__
 from pyomo_ufl.cli import check, solve, sweep
 from pyomo_ufl.cli.flags import Parser
 from pyomo_ufl.cli.terminal import BAD_INPUT, FAILED, INTERRUPTED, show
-from pyomo_ufl.errors import UFLError
+from pyomo_ufl.errors import UFLError, UFLWarning
 
 COMMANDS = {"solve": solve, "sweep": sweep, "check": check}
 
@@ -26,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
         # Pyomo and the solvers print at will, and stdout is for the answer alone.
-        with redirect_stdout(sys.stderr), _logging_to_stderr(arguments.verbose):
+        with redirect_stdout(sys.stderr), _logging_to_stderr(arguments.verbose), _plain_warnings():
             text, code = COMMANDS[arguments.command].run(arguments)
         show(text, sys.stdout)
     except (UFLError, MemoryError) as error:
@@ -50,6 +52,23 @@ def _parser() -> argparse.ArgumentParser:
         module.declare(command)
         command.add_argument("-v", "--verbose", action="store_true", help="log the progress on stderr")
     return parser
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Each of our warnings is one line on stderr, once."""
+    seen, show_others = set(), warnings.showwarning
+
+    def show_warning(message: Warning | str, category: type[Warning], *details: Any) -> None:
+        if not issubclass(category, UFLWarning):
+            show_others(message, category, *details)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            show(f"Warning: {message}", sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=UFLWarning):
+        warnings.showwarning = show_warning  # type: ignore[assignment]
+        yield
 
 
 @contextmanager

@@ -11,12 +11,15 @@ from typing import Any, NoReturn
 from pyomo_ufl.cli.terminal import BAD_INPUT
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.io import atomic
+from pyomo_ufl.io.options import Repeated
 from pyomo_ufl.io.reading import READERS, read
 from pyomo_ufl.io.tables.headers import ROLES, key
 from pyomo_ufl.io.text import as_path, split_sheet
 from pyomo_ufl.plotting import canvas
 
-READING = ("min_open", "sites", "clients", "sheet", "rows", "metric", "decimal", "encoding", "format")
+NO_LIMIT = ("none", "inf")
+RULES = ("use_capacities", "single_source", "must_open", "must_close", "radius", "penalty")
+READING = ("sites", "clients", "sheet", "rows", "metric", "decimal", "encoding", "format")
 SOLVING = ("method", "solver", "seed", "time_limit", "effort", "polish", "gap", "gamma", "delta", "clustering")
 
 
@@ -44,18 +47,41 @@ def _role_and_header(text: str) -> tuple[str, str]:
     return {key(known): known for known in ROLES}.get(key(role), role), header.strip()
 
 
+def limit(text: str) -> float | None:
+    """A number, or a word for no limit."""
+    return None if text.casefold() in NO_LIMIT else number(text)
+
+
+def count(text: str) -> int | None:
+    if (value := limit(text)) is not None and value % 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+    return None if value is None else int(value)
+
+
 def declare_problem(parser: argparse.ArgumentParser) -> None:
     """What a sweep varies, and the other commands take once."""
     add = parser.add_argument_group("the problem").add_argument
     add("--opening-cost", type=number, action="append", metavar="X", help="of every site; or once for each level")
-    add("--max-open", type=int, metavar="P", help="open at most P sites")
+    add("--max-open", type=count, action="append", metavar="P", help="open at most P sites; for each level P or none")
+    add("--capacity", type=limit, action="append", metavar="X", help="of every site; or for each level X or none")
+    add("--radius", type=number, metavar="X", help="forbid links to clients that are longer than X, before --rate")
+    add("--penalty", type=number, metavar="X", help="a client may go unserved at X for each unit of demand")
+
+
+def _declare_rules(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("rules").add_argument
+    add("--min-open", type=count, action="append", metavar="P", help="open at least P sites; for each level P or none")
+    add("--use-capacities", action="store_true", help="keep to the capacities in the data")
+    add("--single-source", action="store_true", help="with capacities, serve each client from one site")
+    add("--must-open", action="append", metavar="NAME", help="a site that is open in any case; may repeat")
+    add("--must-close", action="append", metavar="NAME", help="a site that is closed in any case; may repeat")
 
 
 def declare_reading(parser: argparse.ArgumentParser) -> None:
+    _declare_rules(parser)
     add = parser.add_argument_group("reading").add_argument
     add("--sites", action="append", metavar="FILE", help="a table of the sites; once for each level, lowest first")
     add("--clients", metavar="FILE", help="a table of the clients")
-    add("--min-open", type=int, metavar="P", help="open at least P sites")
     add(
         "--column",
         type=_role_and_header,
@@ -92,36 +118,48 @@ def declare_solving(parser: argparse.ArgumentParser) -> None:
     add("--delta", type=number, metavar="X", help="myz: the scaling of the opening costs")
 
 
-def declare_output(parser: argparse.ArgumentParser, extensions: Collection[str], picture: str) -> None:
+def declare_output(
+    parser: argparse.ArgumentParser,
+    extensions: Collection[str],
+    picture: str,
+    pictures: Collection[str] = canvas.EXTENSIONS,
+) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("--out", type=as_path, action="append", default=[], metavar="FILE", help=f"write {', '.join(extensions)}")
-    add("--plot", type=as_path, metavar="FILE", help=f"draw {picture}: {', '.join(canvas.EXTENSIONS)}")
+    add("--plot", type=as_path, metavar="FILE", help=f"draw {picture}: {', '.join(pictures)}")
 
 
-def read_instance(arguments: argparse.Namespace, opening_cost: list[float] | None, max_open: int | None) -> Any:
+def read_instance(arguments: argparse.Namespace, *_: Any) -> Any:
     columns = defaultdict(list)
     for role, header in arguments.column:
         columns[role].append(header)
-    options = _given(arguments, READING)
-    options |= {"rate": _one_or_each(arguments.rate), "columns": columns}
-    return read(arguments.file, _one_or_each(opening_cost), max_open=max_open, **options)
+    options = _given(arguments, (*READING, *RULES)) | {"rate": _one_or_each(arguments.rate), "columns": columns}
+    for name, values in _given(arguments, ("min_open", "max_open", "capacity")).items():
+        options[name] = values[0] if len(values) == 1 else Repeated(values)
+    return read(arguments.file, _one_or_each(arguments.opening_cost), **options)
 
 
 def solve_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return _given(arguments, (*SOLVING, "derandomize"))
 
 
-def check_outputs(arguments: argparse.Namespace, extensions: Collection[str]) -> None:
+def check_outputs(
+    arguments: argparse.Namespace,
+    extensions: Collection[str],
+    pictures: Collection[str] = canvas.EXTENSIONS,
+    inputs: Iterable[Any] = (),
+) -> None:
     """Fail before the work rather than after it, and never write over the data."""
-    names = filter(None, [arguments.file, arguments.clients, *(arguments.sites or ())])
-    inputs = [path for name in names if os.path.exists(path := split_sheet(as_path(name))[0])]
+    names = filter(None, [arguments.file, arguments.clients, *(arguments.sites or ()), *inputs])
+    sources = [path for name in names if os.path.exists(path := split_sheet(as_path(name))[0])]
     targets: list[tuple[Path, Collection[str]]] = [(path, extensions) for path in arguments.out]
     if arguments.plot:
-        canvas.library()
-        targets.append((arguments.plot, canvas.EXTENSIONS))
+        if arguments.plot.suffix.lower() in canvas.EXTENSIONS:
+            canvas.library()
+        targets.append((arguments.plot, pictures))
     for path, allowed in targets:
-        if os.path.exists(path) and any(map(path.samefile, inputs)):
+        if os.path.exists(path) and any(map(path.samefile, sources)):
             raise InputError(f"{path} is one of the input files. Write to another name.")
         atomic.check_target(path, allowed)
 

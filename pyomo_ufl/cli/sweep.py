@@ -1,14 +1,13 @@
-"""Solve for a range of opening costs or numbers of sites, side by side."""
+"""Solve for a range of opening costs, numbers of sites, capacities, radii or penalties, side by side."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from pyomo_ufl._support.extras import require
 from pyomo_ufl.cli import flags
 from pyomo_ufl.cli.terminal import FAILED, OK, amounts, table
-from pyomo_ufl.data.breakdown import view_of
 from pyomo_ufl.data.result import Result
 from pyomo_ufl.errors import InputError, SolverError, UFLError
 from pyomo_ufl.io import atomic, saved, spreadsheet, writing
@@ -16,11 +15,20 @@ from pyomo_ufl.methods.scenarios import solve_many
 from pyomo_ufl.plotting import plot_sweep
 
 EXTENSIONS = (".csv", ".json")
-PARAMETERS = {"opening_cost": "opening cost", "opening_factor": "factor on opening costs", "max_open": "most sites"}
+PARAMETERS = {
+    "opening_cost": "opening cost",
+    "opening_factor": "factor on opening costs",
+    "max_open": "most sites",
+    "capacity": "capacity",
+    "radius": "radius",
+    "penalty": "penalty",
+}
+BY_LEVEL = ("max_open", "capacity")
 FIGURES = ("cost", "opening_cost", "connection_cost", "lower_bound")
 MOST_SCENARIOS = 10_000
 CONNECT_SECONDS = 10
 
+Setting = dict[str, list[Any]]  # for each parameter its value, or one for each level
 Outcomes = list[tuple[float, Result | UFLError]]
 
 
@@ -28,12 +36,16 @@ def declare(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="as for solve")
     add = parser.add_argument_group(
         "the scenarios",
-        "One of the first three has several VALUES: a list like 1e8,2e8,5e8 or a range FIRST:LAST[:STEP].",
+        "One of the first six has several VALUES: a list like 1e8,2e8,5e8 or a range FIRST:LAST[:STEP]. "
+        "On several levels, give --max-open and --capacity once for each level, with none for no limit.",
     ).add_argument
-    several: dict[str, Any] = {"type": _values, "action": "extend", "nargs": "+", "metavar": "VALUES"}
+    several: dict[str, Any] = {"type": _values, "action": "append", "nargs": "+", "metavar": "VALUES"}
     add("--opening-cost", **several, help="of every site")
     add("--opening-factor", **several, help="multiplies each site's opening cost")
-    add("--max-open", **several, help="open at most so many sites")
+    add("--max-open", **(several | {"type": _limits}), help="open at most so many sites")
+    add("--capacity", **(several | {"type": _limits}), help="of every site")
+    add("--radius", **several, help="forbid longer links to clients")
+    add("--penalty", **several, help="for each unit of demand that goes unserved")
     add("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     flags.declare_reading(parser)
@@ -44,15 +56,15 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> tuple[str, int]:
     flags.check_outputs(arguments, EXTENSIONS)
     given = {
-        name: [value for part in parts for value in part] for name in PARAMETERS if (parts := vars(arguments)[name])
+        name: [[value for word in words for value in word] for words in repeats]
+        for name in PARAMETERS
+        if (repeats := vars(arguments)[name])
     }
-    swept = [name for name, values in given.items() if len(values) > 1 or len(given) == 1]
-    if len(swept) != 1:
-        raise InputError("Give several values to one of --opening-cost, --opening-factor and --max-open, such as 1:10")
-    name, fixed = swept[0], {name: values[0] for name, values in given.items()}
-    most = _count(max(given["max_open"])) if "max_open" in given else None
-    base = flags.read_instance(arguments, [fixed["opening_cost"]] if "opening_cost" in fixed else None, most)
-    outcomes = _solve(arguments, [(value, _variant(base, fixed | {name: value})) for value in given[name]])
+    if broken := [value for values in given.get("max_open", ()) for value in values if value and value % 1]:
+        raise InputError(f"--max-open takes whole numbers, not {broken[0]:g}.")
+    base = _read(arguments, {name: list(map(_loosest, repeats)) for name, repeats in given.items()})
+    name, settings = _settings(given, base.is_multilevel)
+    outcomes = _solve(arguments, [(value, _variant(arguments, base, setting, name)) for value, setting in settings])
     solved = [(value, outcome) for value, outcome in outcomes if isinstance(outcome, Result)]
     if not solved:
         raise outcomes[0][1]  # type: ignore[misc]
@@ -84,19 +96,52 @@ def _values(text: str) -> list[float]:
     return [int(value) if value.is_integer() and abs(value) < 1e15 else value for value in values]
 
 
-def _count(value: float) -> int:
-    if value % 1:
-        raise InputError(f"--max-open takes whole numbers, not {value:g}.")
-    return int(value)
+def _limits(text: str) -> Sequence[float | None]:
+    return [None] if text.casefold() in flags.NO_LIMIT else _values(text)
 
 
-def _variant(base: Any, values: dict[str, float]) -> Any:
+def _loosest(values: list[Any]) -> float | None:
+    """The value with which the data is read: if that has no solution, then no scenario has."""
+    return None if None in values else max(values)
+
+
+def _read(arguments: argparse.Namespace, setting: Setting) -> Any:
+    once = {name: _loosest(setting[name]) if name in setting else None for name in PARAMETERS}
+    once["opening_cost"] = None if once["opening_cost"] is None else [once["opening_cost"]]
+    changes = once | {name: setting.get(name) for name in BY_LEVEL}
+    return flags.read_instance(argparse.Namespace(**vars(arguments) | changes))
+
+
+def _settings(given: dict[str, list[list[Any]]], is_multilevel: bool) -> tuple[str, list[tuple[float, Setting]]]:
+    """The parameter that varies, and each of its values with that scenario's setting."""
+    lists = {
+        name: repeats if is_multilevel and name in BY_LEVEL else [[value for values in repeats for value in values]]
+        for name, repeats in given.items()
+    }
+    everything = [(name, t) for name, levels in lists.items() for t, values in enumerate(levels) if values != [None]]
+    swept = [(name, t) for name, t in everything if len(lists[name][t]) > 1 or len(everything) == 1]
+    if len(swept) != 1 or None in lists[swept[0][0]][swept[0][1]]:
+        choices = ", ".join(f"--{name.replace('_', '-')}" for name in PARAMETERS)
+        raise InputError(f"Give several values to one of {choices}, such as 1:10")
+    (name, t), fixed = swept[0], {name: [values[0] for values in levels] for name, levels in lists.items()}
+    return name, [(value, fixed | {name: [*fixed[name][:t], value, *fixed[name][t + 1 :]]}) for value in lists[name][t]]
+
+
+def _variant(arguments: argparse.Namespace, base: Any, setting: Setting, swept: str) -> Any:
     """The instance of one scenario, or else why there is none."""
-    factor = values.get("opening_factor", 1)
-    opening = [factor * values.get("opening_cost", level.opening) for level in view_of(base).levels]
-    limit = {"max_open": values["max_open"]} if "max_open" in values else {}
+    (factor,), (cost,) = setting.get("opening_factor", [1]), setting.get("opening_cost", [None])
+    levels = base.view.levels
+    changes = {"opening_costs": base.shaped(factor * (level.opening if cost is None else cost) for level in levels)}
     try:
-        return base.replace(opening_costs=opening if base.is_multilevel else opening[0], **limit)
+        if swept == "radius" and base.radius is None:  # a table with a rate: only the file has the distances
+            base = _read(arguments, setting)
+        elif swept in BY_LEVEL:
+            values = setting[swept] * (len(levels) // len(setting[swept]))
+            pairs = zip(values, levels, strict=True)
+            changes[swept] = base.shaped(getattr(level, swept) if value is None else value for value, level in pairs)
+        elif swept in ("radius", "penalty"):
+            changes[swept] = setting[swept][0]
+        return base.replace(**changes)
     except InputError as error:
         return error
 

@@ -8,8 +8,11 @@ from pyomo_ufl.io.text import printable
 OK, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
-def show(text: str, stream: TextIO) -> None:
-    encoding = stream.encoding or "utf-8"
+def show(text: str, stream: TextIO | None) -> None:
+    """What the stream's encoding lacks is written as an escape."""
+    if stream is None:  # as under pythonw, or after ">&-"
+        return
+    encoding = getattr(stream, "encoding", None) or "utf-8"
     lines = (line if line.isprintable() else printable(line) for line in text.rstrip("\n").split("\n"))
     print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pyomo_ufl._support.arguments import as_number
-from pyomo_ufl.errors import InputError
+from pyomo_ufl.errors import InputError, warn
+
+
+class Repeated(list[Any]):
+    """The values of a flag that was given several times: one for each level. On one level, the last counts."""
 
 
 @dataclass(frozen=True)
@@ -16,10 +19,17 @@ class Options:
     """The arguments of ``read``. Readers add to ``notes`` what the summary should say."""
 
     opening_cost: Any = None
-    min_open: int | None = None
-    max_open: int | None = None
-    sites: Sequence[Path] = ()
-    clients: Path | None = None
+    min_open: Any = None
+    max_open: Any = None
+    capacity: Any = None
+    use_capacities: bool = False
+    single_source: bool = False
+    radius: float | None = None
+    penalty: Any = None
+    must_open: Sequence[Any] = ()
+    must_close: Sequence[Any] = ()
+    sites: Sequence[Any] = ()
+    clients: Any = None
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     sheet: str | None = None
     rows: str | None = None
@@ -28,6 +38,15 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def wants_capacities(self) -> bool:
+        """Whether the capacities in the data are to be used."""
+        return self.use_capacities or any(self.columns.get("capacity", ()))
+
+    def doubt(self, message: str) -> None:
+        """Warn of a reading that may be wrong. The message gives the flag that settles it."""
+        warn(message)
 
     def opening_costs(self, in_file: Sequence[Any], source: str) -> list[Any]:
         """For each level the caller's opening costs, or else those ``in_file``, where None stands for none."""
@@ -52,17 +71,31 @@ class Options:
         self.notes.append(f"A link costs demand x {unit}{factor}.")
         return rates
 
+    def counts(self, name: str, levels: int) -> list[Any]:
+        """``min_open`` or ``max_open`` for each level. One number for several levels could as well mean their sum."""
+        value, flag = getattr(self, name), f"--{name.replace('_', '-')}"
+        if levels > 1 and value is not None and not is_list(value):
+            raise InputError(
+                f"The data has {levels} levels, so give {flag} once for each, lowest first, with none for no limit: "
+                f"{flag} {value}{f' {flag} none' * (levels - 1)} (in Python, a list)."
+            )
+        if levels == 1 and is_list(value) and len(value) == 1:
+            return list(value)
+        return for_each_level(value, levels, flag)
+
     def limits(self, levels: int = 1) -> dict[str, Any]:
         """The limits on the number of open sites, as arguments for an instance."""
-        given = {name: value for name in ("min_open", "max_open") if (value := getattr(self, name)) is not None}
-        if given and levels > 1:
-            raise InputError(f"--min-open and --max-open apply to one level, but the data has {levels} levels.")
-        return given
+        each = {name: self.counts(name, levels) for name in ("min_open", "max_open") if getattr(self, name) is not None}
+        return {name: counts if levels > 1 else counts[0] for name, counts in each.items()}
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or np.ndim(np.array(value, dtype=object)) > 0
 
 
 def for_each_level(value: Any, levels: int, flag: str) -> list[Any]:
-    if levels == 1 or np.ndim(np.array(value, dtype=object)) == 0:
-        return [value] * levels
+    if levels == 1 or not is_list(value):
+        return [value[-1] if isinstance(value, Repeated) else value] * levels
     if len(value) != levels:
-        raise InputError(f"Give {flag} once, or once for each of the {levels} levels, not {len(value)} times.")
+        raise InputError(f"Give {flag} once for each of the {levels} levels, not {len(value)} times.")
     return list(value)

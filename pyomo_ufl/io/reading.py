@@ -2,11 +2,12 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
 
+from pyomo_ufl._support.arguments import as_flag
 from pyomo_ufl.errors import InputError, unknown
 from pyomo_ufl.io import benchmarks, saved, tables
 from pyomo_ufl.io.options import Options
@@ -27,8 +28,15 @@ def read(
     path: FileName,
     opening_cost: Any = None,
     *,
-    min_open: int | None = None,
-    max_open: int | None = None,
+    min_open: int | Sequence[int | None] | None = None,
+    max_open: int | Sequence[int | None] | None = None,
+    capacity: Any = None,
+    use_capacities: bool = False,
+    single_source: bool = False,
+    radius: float | None = None,
+    penalty: Any = None,
+    must_open: Any = None,
+    must_close: Any = None,
     sites: FileName | Sequence[FileName] | None = None,
     clients: FileName | None = None,
     columns: Mapping[str, str | Sequence[str] | None] | None = None,
@@ -68,6 +76,13 @@ def read(
         opening_cost=opening_cost,
         min_open=min_open,
         max_open=max_open,
+        capacity=capacity,
+        use_capacities=as_flag(use_capacities, "use_capacities"),
+        single_source=as_flag(single_source, "single_source"),
+        radius=radius,
+        penalty=penalty,
+        must_open=_names(must_open),
+        must_close=_names(must_close),
         sites=[as_path(name) for name in ([sites] if isinstance(sites, str | os.PathLike) else sites or ())],
         clients=None if clients is None else as_path(clients),
         columns=_headers_by_role(columns or {}),
@@ -80,6 +95,12 @@ def read(
     )
     with PauseGC():  # a large table is millions of lists, and none is garbage
         return _read(read_bytes(path), str(path), format, options)
+
+
+def _names(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _headers_by_role(columns: Mapping[str, Any]) -> dict[str, list[str]]:
@@ -99,7 +120,7 @@ def _read(raw: bytes, name: str, format: str | None, options: Options) -> Any:
     if options.sheet is not None:
         raise InputError(f"{name} is no xlsx workbook, so it has no sheet {options.sheet!r}.")
     text = decode(raw, name, options.encoding, options.notes)
-    format = format or _recognise(text)
+    format = format or _recognise(text, name, options)
     idle = [option for option in ONLY_FOR_TABLES if getattr(options, option) not in (None, [], {})]
     if idle and format not in ("csv", "ampl"):
         raise InputError(
@@ -108,7 +129,7 @@ def _read(raw: bytes, name: str, format: str | None, options: Options) -> Any:
     return READERS[format](text, name, options)
 
 
-def _recognise(text: str) -> str:
+def _recognise(text: str, name: str, options: Options) -> str:
     if re.match(r'\s*(\{|\[\s*[{\["])', text):
         return "json"
-    return benchmarks.recognise(text) or ("ampl" if ampl_data.STATEMENT.search(text) else "csv")
+    return benchmarks.recognise(text, name, options) or ("ampl" if ampl_data.STATEMENT.search(text) else "csv")

@@ -22,6 +22,7 @@ BINARY_KINDS = {
 }
 CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x1a\x1c-\x1f]")
 STRAY_BYTE = re.compile("[\udc80-\udcff]")
+NUMBERS_THEN_PADDING = re.compile(r"([\d\s.+\-eE]{20,}+[ -~\s]{0,1000}+)\0")  # as some benchmark files end
 SAMPLE = 4096
 
 FileName = str | os.PathLike[str]
@@ -63,6 +64,8 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str
         text, guess = _guessed(raw)
         notes.append(f"{name} is not UTF-8 and was read as {guess}. If names look wrong, give --encoding.")
     text = text.rstrip("\x1a").replace("\ufeff", "")  # DOS's end mark, and the marks left in files that were joined
+    if "\0" in text and (numbers := NUMBERS_THEN_PADDING.match(text)):
+        text = numbers[1]
     if "\0" in text or len(CONTROL_CHARACTER.findall(text, 0, SAMPLE)) > 0.02 * min(len(text), SAMPLE):
         raise InputError(f"{name} is a binary file, not text.")
     if not text or text.isspace():

@@ -157,3 +157,12 @@ def test_a_published_solution_has_the_published_cost(data, family):
     path, value = next(iter(published(data, family).items()))
     opened = set(map(int, path.with_name(path.name + ".opt").read_text().split()[:-1]))
     assert ufl.read(path).cost_of(opened) == pytest.approx(value, abs=1e-2)
+
+
+def test_tsplib_demands_are_used_and_the_vehicles_are_not(read):
+    content = FILES["tsplib"].replace("EDGE_W", "CAPACITY: 9\nEDGE_W") + "DEMAND_SECTION\n3 7\n1 0\n2 5\n"
+    instance = read(content + "DEPOT_SECTION\n1\n-1\nEOF\n", 1)
+    assert (instance.demand.tolist(), instance.capacity) == ([0, 5, 7], None)
+    assert "not used: the vehicles' CAPACITY, DEPOT_SECTION" in instance.notes[2]
+    with pytest.raises(ufl.InputError, match="'-5' is no demand"):
+        read(content.replace("2 5", "2 -5"), 1)

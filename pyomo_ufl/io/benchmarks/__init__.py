@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from pyomo_ufl.io.benchmarks import orlib, pmed, simple, tsplib, two_level
+from pyomo_ufl.io.benchmarks import fernandes, holmberg, look_alikes, orlib, plc, pmed, simple, tsplib, two_level
 from pyomo_ufl.io.options import Options
 
 READERS: dict[str, Callable[[str, str, Options], Any]] = {
@@ -13,12 +13,15 @@ READERS: dict[str, Callable[[str, str, Options], Any]] = {
     "pmed": pmed.read,
     "two-level": two_level.read,
     "tsplib": tsplib.read,
+    "plc": plc.read,
+    "holmberg": holmberg.read,
+    "fernandes": fernandes.read,
 }
 
 SIZES = re.compile(r"\s*(\d+)\s+(\d+)(?:\s+|$)(\S*)")
 
 
-def recognise(text: str) -> str | None:
+def recognise(text: str, name: str, options: Options) -> str | None:
     """The key in READERS that suits this text, even if it is cut short."""
     if simple.HEADER.match(text):
         return "simple"
@@ -28,7 +31,7 @@ def recognise(text: str) -> str | None:
         return None
     on_first_line = len(text.lstrip().partition("\n")[0].split(maxsplit=3))
     if on_first_line == 2 or not header[3].isdecimal():
-        return "orlib"
+        return look_alikes.choose(text, name, int(header[1][:30]), int(header[2][:30]), options)
     first, second, third = (int(size[:30]) for size in header.groups())
     if on_first_line == 3 and third == 0:
         return "simple"
@@ -37,11 +40,15 @@ def recognise(text: str) -> str | None:
         "two-level": two_level.length(first, second, third),
         "orlib": orlib.length(first, second),
         "simple": simple.length(first, second),
+        "fernandes": fernandes.length(first, second, third),
     }
     words = len(text.split())
-    fitting = [name for name, length in lengths.items() if length == words]
-    if len(fitting) == 1 and (on_first_line != 3 or fitting[0] in ("pmed", "two-level")):
+    fitting = [key for key, length in lengths.items() if length == words]
+    fitting = [key for key in fitting if key != "fernandes"] or fitting
+    if len(fitting) == 1 and (on_first_line != 3 or fitting[0] in ("pmed", "two-level", "fernandes")):
         return fitting[0]
     if on_first_line != 3:
         return "orlib"
-    return "pmed" if pmed.starts_with_edges(text, first) else "two-level"
+    if pmed.starts_with_edges(text, first):
+        return "pmed"
+    return "fernandes" if first < second < third else "two-level"  # there are more clients than plants

@@ -1,13 +1,14 @@
 """OR-Library's p-median format: ``nodes edges p``, then ``i j length`` for each undirected edge."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pyomo_ufl._support.arguments import as_count
-from pyomo_ufl.data.instance import Instance
 from pyomo_ufl.data.sources import from_edges
 from pyomo_ufl.errors import InfeasibleError
+from pyomo_ufl.io.assembly import FiledLevel, assemble
 from pyomo_ufl.io.benchmarks.stream import Stream
 from pyomo_ufl.io.options import Options
 
@@ -24,22 +25,22 @@ def starts_with_edges(text: str, nodes: int) -> bool:
     return are_triples and sum(word.isdecimal() and int(word) <= nodes for word in ends) >= len(ends) - 1
 
 
-def read(text: str, name: str, options: Options) -> Instance:
+def read(text: str, name: str, options: Options) -> Any:
     stream = Stream(text, name)
     nodes, count, medians = stream.sizes("nodes", "edges", "medians")
     edges = stream.block(count, 3, lambda k: f"edge {k} of {count}")
     ends = np.sort(stream.nodes(edges[:, :2], nodes), axis=1)
     stream.refuse(edges[:, 2:] < 0, "is a negative length", first_column=2)
     stream.finish()
-    limits: dict[str, Any] = {"max_open": medians} | options.limits()
-    if nodes - count > (most := as_count(limits["max_open"], "max_open")):  # before any memory is spent on the nodes
+    options = replace(options, max_open=medians) if options.max_open is None else options
+    (most,) = options.counts("max_open", 1)
+    # Before any memory is spent on the nodes.
+    if most is not None and options.penalty is None and nodes - count > as_count(most, "max_open"):
         raise InfeasibleError(f"{name}, line 1: {count:,} edges cannot join {nodes:,} nodes to {most:,} medians.")
     # The published optima take the last length of an edge that repeats.
     last = count - 1 - np.unique(ends[::-1], axis=0, return_index=True)[1]
     everyone = np.arange(nodes)
     costs = from_edges(nodes, ends[last, 0], ends[last, 1], edges[last, 2], False, everyone, everyone)
     options.notes.append(f"{name}: OR-Library p-median format, with p = {medians}.")
-    opening, labels = options.opening_cost, range(1, nodes + 1)
-    return Instance(
-        0 if opening is None else opening, costs, facilities=labels, clients=labels, notes=options.notes, **limits
-    )
+    labels = range(1, nodes + 1)
+    return assemble(name, [FiledLevel(labels, costs)], options, labels)

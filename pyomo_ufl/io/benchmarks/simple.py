@@ -1,10 +1,11 @@
 """UflLib's simple format: ``FILE: name``; ``m n 0``; then for each facility its number, opening cost and n costs."""
 
 import re
+from typing import Any
 
 import numpy as np
 
-from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.io.assembly import FiledLevel, assemble
 from pyomo_ufl.io.benchmarks.stream import Stream, refuse_matrix
 from pyomo_ufl.io.options import Options
 
@@ -15,7 +16,7 @@ def length(m: int, n: int) -> int:
     return 3 + m * (n + 2)
 
 
-def read(text: str, name: str, options: Options) -> Instance:
+def read(text: str, name: str, options: Options) -> Any:
     title = found[0] if (found := HEADER.match(text)) else ""
     stream = Stream(text[len(title) :], name, 1 + title.count("\n"))
     m, n = stream.sizes("facilities", "clients")
@@ -26,5 +27,4 @@ def read(text: str, name: str, options: Options) -> Instance:
     stream.refuse(numbers != (numbers[0] != 0), "is not the next facility's number: a cost is missing or extra")
     stream.finish()
     options.notes.append(f"{name}: UflLib's simple format.")
-    (opening,) = options.opening_costs([rows[:, 1]], name)
-    return Instance(opening, rows[:, 2:], notes=options.notes, **options.limits())
+    return assemble(name, [FiledLevel(range(m), rows[:, 2:], rows[:, 1])], options)

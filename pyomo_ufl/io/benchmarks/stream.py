@@ -54,6 +54,20 @@ class Stream:
             row, column = np.argwhere(bad)[0]
             raise self._error_at(int(self._last + row * self._width + first_column + column), complaint)
 
+    def demands(self, count: int) -> Floats:
+        demand = self.block(count, 1, lambda j: f"the demand of client {j} of {count}")
+        self.refuse_as_demand(demand)
+        return demand.ravel()
+
+    def refuse_as_demand(self, column: Floats) -> None:
+        self.refuse((column < 0) | np.isinf(column), "is no demand: it must be finite and at least 0")
+
+    def facilities(self, count: int, kind: str) -> tuple[Floats, Floats]:
+        """The opening costs and the capacities, from pairs ``capacity opening_cost``."""
+        pairs = self.block(count, 2, lambda i: f"the opening cost of {kind} {i} of {count}")
+        self.refuse(pairs[:, :1] < 0, "is a negative capacity")
+        return pairs[:, 1], pairs[:, 0]
+
     def nodes(self, numbers: Floats, count: int) -> Ints:
         """Positions for the first columns of the last block, which number nodes from 1."""
         self.refuse((numbers < 1) | (numbers > count) | (numbers != np.floor(numbers)), f"is no node from 1 to {count}")

@@ -1,14 +1,15 @@
 """TSPLIB's format, with its own distance rules. Every node is a client and a candidate site."""
 
 import re
+from typing import Any
 
 import numpy as np
 
-from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl._support.arrays import Floats, Ints
 from pyomo_ufl.data.costs import Costs, DenseCosts, PointCosts
-from pyomo_ufl.data.instance import Instance
 from pyomo_ufl.data.places import Places, place
 from pyomo_ufl.errors import InputError, unknown
+from pyomo_ufl.io.assembly import FiledLevel, assemble
 from pyomo_ufl.io.benchmarks.stream import Stream, refuse_count, refuse_matrix
 from pyomo_ufl.io.options import Options
 
@@ -17,6 +18,7 @@ HEADER = re.compile(r"^\s*(?:DIMENSION\s*:|EDGE_WEIGHT_TYPE\b|NODE_COORD_SECTION
 ENTRY = re.compile(rf"^[^\S\n]*(?:({KEYWORDS})\b[^\S\n]*:?(.*)|([A-Z_]+_SECTION|EOF)\b[^\S\n]*:?)", re.MULTILINE)
 
 RULES = ("EUC_2D", "CEIL_2D", "ATT", "GEO", "EXPLICIT")
+USED_SECTIONS = ("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION", "DEMAND_SECTION", "EOF")
 TSPLIB_PI = 3.141592
 
 # Each layout lists a triangle row by row: whether it is the upper one, and whether it has the diagonal.
@@ -50,6 +52,11 @@ class _Entries:
             raise unknown(f"{keyword} in {self.name}:", self._values[keyword], choices)
         return self._values[keyword].upper()
 
+    def unused(self) -> list[str]:
+        """What is about tours and vehicles."""
+        sections = [section for section in self.sections if section not in USED_SECTIONS]
+        return ["the vehicles' CAPACITY"] * ("CAPACITY" in self._values) + sections
+
     def section(self, keyword: str) -> Stream:
         if keyword not in self.sections:
             last_line = 1 + self._text.rstrip().count("\n")
@@ -58,7 +65,7 @@ class _Entries:
         return Stream(self._text[start:end], self.name, 1 + self._text.count("\n", 0, start))
 
 
-def read(text: str, name: str, options: Options) -> Instance:
+def read(text: str, name: str, options: Options) -> Any:
     entries = _Entries(text, name)
     dimension = entries.value("DIMENSION")
     if not dimension.isdecimal() or not (size := int(dimension[:30])):
@@ -67,20 +74,39 @@ def read(text: str, name: str, options: Options) -> Instance:
     rule = entries.value("EDGE_WEIGHT_TYPE", RULES)
     costs = _explicit(entries, size) if rule == "EXPLICIT" else _computed(entries, size, rule)
     options.notes.append(f"{name}: TSPLIB format, with {rule} distances. Every node is a client and a candidate.")
-    (opening,), labels = options.opening_costs([None], name), range(1, size + 1)
-    return Instance(opening, costs, facilities=labels, clients=labels, notes=options.notes, **options.limits())
+    demand = _demand(entries.section("DEMAND_SECTION"), size) if "DEMAND_SECTION" in entries.sections else None
+    if demand is not None:
+        options.notes.append(f"{name}: the demands are those of its DEMAND_SECTION.")
+    if unused := entries.unused():
+        options.notes.append(f"{name}: not used: {', '.join(unused)}.")
+    labels = range(1, size + 1)
+    return assemble(name, [FiledLevel(labels, costs)], options, labels, demand)
+
+
+def _demand(stream: Stream, size: int) -> Floats:
+    rows = stream.block(size, 2, lambda k: f"the demand of node {k} of {size}")
+    order = _order(stream, rows)
+    stream.refuse((rows < 0) | np.isinf(rows), "is no demand: it must be finite and at least 0")
+    stream.finish()
+    return rows[order, 1]
 
 
 def _points(stream: Stream, size: int) -> Floats:
     rows = stream.block(size, 3, lambda k: f"the coordinates of node {k} of {size}")
-    numbers = rows[:, :1] + (rows[:, 0].min() == 0)  # some files count from 0
-    nodes = stream.nodes(numbers, size).ravel()
-    repeated = np.ones((size, 1), bool)
-    repeated[np.unique(nodes, return_index=True)[1]] = False
-    stream.refuse(repeated, "is the number of an earlier node")
+    order = _order(stream, rows)
     stream.refuse(np.isinf(rows), "is no coordinate")
     stream.finish()
-    return rows[nodes.argsort(), 1:]
+    return rows[order, 1:]
+
+
+def _order(stream: Stream, rows: Floats) -> Ints:
+    """What sorts the rows by the node with which each starts."""
+    numbers = rows[:, :1] + (rows[:, 0].min() == 0)  # some files count from 0
+    nodes = stream.nodes(numbers, len(rows)).ravel()
+    repeated = np.ones((len(rows), 1), bool)
+    repeated[np.unique(nodes, return_index=True)[1]] = False
+    stream.refuse(repeated, "is the number of an earlier node")
+    return nodes.argsort()
 
 
 def _computed(entries: _Entries, size: int, rule: str) -> Costs:

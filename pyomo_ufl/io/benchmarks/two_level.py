@@ -4,7 +4,9 @@
 client to each depot, then from each depot to each plant.
 """
 
-from pyomo_ufl.data.multilevel_instance import MultilevelInstance
+from typing import Any
+
+from pyomo_ufl.io.assembly import FiledLevel, assemble
 from pyomo_ufl.io.benchmarks.stream import Stream, refuse_matrix
 from pyomo_ufl.io.options import Options
 
@@ -13,12 +15,11 @@ def length(clients: int, depots: int, plants: int) -> int:
     return 3 + clients + depots + plants + clients * depots + depots * plants
 
 
-def read(text: str, name: str, options: Options) -> MultilevelInstance:
+def read(text: str, name: str, options: Options) -> Any:
     stream = Stream(text, name)
     clients, depots, plants = stream.sizes("clients", "depots", "plants")
     refuse_matrix(depots, max(clients, plants), name)
-    demand = stream.block(clients, 1, lambda j: f"the demand of client {j} of {clients}")
-    stream.refuse(demand < 0, "is a negative demand")
+    demand = stream.demands(clients)
     opening = [
         stream.block(depots, 1, lambda i: f"the opening cost of depot {i} of {depots}").ravel(),
         stream.block(plants, 1, lambda i: f"the opening cost of plant {i} of {plants}").ravel(),
@@ -29,5 +30,5 @@ def read(text: str, name: str, options: Options) -> MultilevelInstance:
     ]
     stream.finish()
     options.notes.append(f"{name}: two-level format. Level 1 has the depots, level 2 the plants.")
-    opening = options.opening_costs(opening, name)
-    return MultilevelInstance(opening, costs, demand=demand.ravel(), notes=options.notes, **options.limits(levels=2))
+    levels = [FiledLevel(range(len(fees)), hop, fees) for fees, hop in zip(opening, costs, strict=True)]
+    return assemble(name, levels, options, demand=demand)

@@ -8,14 +8,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from pyomo_ufl.data.instance import Instance
-from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.errors import InputError, some
+from pyomo_ufl.io.assembly import FiledLevel, assemble
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import ampl, delimited, excel, long, matrix, nodes, points
 from pyomo_ufl.io.tables.columns import Columns
-from pyomo_ufl.io.tables.table import Table
-from pyomo_ufl.io.text import decode, read_bytes, split_sheet
+from pyomo_ufl.io.tables.table import Table, as_labels
+from pyomo_ufl.io.text import FileName, as_path, decode, read_bytes, split_sheet
 
 
 def read_workbook(raw: bytes, name: str, options: Options) -> Any:
@@ -28,6 +27,17 @@ def read_delimited(text: str, name: str, options: Options) -> Any:
 
 def read_ampl(text: str, name: str, options: Options) -> Any:
     return _read(*ampl.read(text, name, options))
+
+
+def raw_rows(file: FileName) -> list[list[str]]:
+    """The rows of a text file or a sheet that are not blank, with no guess at a header or a layout."""
+    path, sheet = split_sheet(as_path(file))
+    raw, name = read_bytes(path), str(path)
+    if raw.startswith(excel.MAGIC):
+        rows = excel.split(raw, name, sheet)[1]
+    else:
+        rows = delimited.split(decode(raw, name, None, []), name)[0]
+    return [as_labels(cells) for _, cells in rows]
 
 
 def _read(table: Table, own_sites: Table | None, own_clients: Table | None, options: Options) -> Any:
@@ -102,9 +112,5 @@ def _instance(network: nodes.Tabled, options: Options) -> Any:
     if clients.values is None:
         options.notes.append("No demand is given, so each client has demand 1.")
     source = next((level.source for level in sites if level.values is None), "")
-    opening = options.opening_costs([level.values for level in sites], source)
-    shared = options.limits(len(sites))
-    shared |= {"clients": clients.labels, "demand": clients.values, "notes": options.notes}
-    if len(sites) == 1:
-        return Instance(opening[0], hops[0], facilities=sites[0].labels, **shared)
-    return MultilevelInstance(opening, hops, facilities=[level.labels for level in sites], **shared)
+    levels = [FiledLevel(level.labels, hop, level.values) for level, hop in zip(sites, hops, strict=True)]
+    return assemble(source or sites[0].source, levels, options, clients.labels, clients.values)

@@ -16,12 +16,17 @@ DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[^\w\n]*(?=\n)', re.IGNORECASE)
 SAMPLE_CHARACTERS, SAMPLE_ROWS = 1_000_000, 200
 
 
-def read(text: str, name: str, options: Options) -> Table:
+def split(text: str, name: str) -> tuple[list[Row], str]:
+    """The rows that are not blank, and their separator."""
     if declared := DECLARED_SEPARATOR.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _separator(text[:SAMPLE_CHARACTERS])
-    rows = _rows(text, name, separator)
+    return _rows(text, name, separator), separator
+
+
+def read(text: str, name: str, options: Options) -> Table:
+    rows, separator = split(text, name)
     if len(rows) > 2 and not text.endswith("\n") and len(rows[-1].cells) < _fewest_cells(rows[:-1]):
         raise InputError(f"{name} is truncated: it ends in row {rows[-1].number}, column {len(rows[-1].cells)}.")
     # Where commas part the cells, decimals have a point. Where semicolons do, they may well have a comma.

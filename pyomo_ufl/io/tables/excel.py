@@ -16,6 +16,11 @@ MAGIC = b"PK\x03\x04"
 
 
 def read(raw: bytes, name: str, sheet: str | None, options: Options) -> Table:
+    return from_rows(*split(raw, name, sheet), options)
+
+
+def split(raw: bytes, name: str, sheet: str | None) -> tuple[str, list[Row]]:
+    """The sheet's full name, and its rows that are not blank."""
     openpyxl = require("openpyxl", "excel", "Reading a workbook")
     try:
         with warnings.catch_warnings():
@@ -33,7 +38,7 @@ def read(raw: bytes, name: str, sheet: str | None, options: Options) -> Table:
     except Exception as error:  # a damaged archive surfaces as almost anything
         raise InputError(f"{name} is not an xlsx workbook, or is damaged: {error}.") from None
     width = max((len(cells) for _, cells in rows), default=0)
-    return from_rows(name, [Row(number, cells + [""] * (width - len(cells))) for number, cells in rows], options)
+    return name, [Row(number, cells + [""] * (width - len(cells))) for number, cells in rows]
 
 
 def _named(titles: list[str], sheet: str, name: str) -> str:
