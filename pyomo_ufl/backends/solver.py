@@ -102,7 +102,7 @@ class Solver:
             return outcome
         with _without_costs(model):  # now it cannot be unbounded
             status = self._attempt(model, request._replace(warm_start=False), deadline, is_mip).status
-        return Outcome("unbounded" if status in ("optimal", "feasible") else status)
+        return Outcome("infeasible" if status in ("optimal", "feasible") else status)
 
     def ask_for_duals(self, model: Any) -> None:
         """Call this before ``solve``. A solver that has none may fail if it is as much as asked."""
