@@ -36,7 +36,7 @@ from pyomo_ufl.recognition.links import closing_variables
 from pyomo_ufl.recognition.routes import Misfit, all_routes, without_stray_links
 from pyomo_ufl.recognition.structure import Structure
 
-__all__ = ["NoStructureError", "Structure", "read", "recognise"]
+__all__ = ["NoStructureError", "Structure", "read", "recognise", "structure_of"]
 
 
 def recognise(
@@ -45,11 +45,15 @@ def recognise(
     expressions.check_is_model(model)
     hints = gather(model, open_vars, assign_vars, demand)
     written = read(model, clock, also=hints.opening)
+    if (structure := structure_of(written, hints, clock)) is None:
+        raise nothing_found(written, model.name)
+    return structure
+
+
+def structure_of(written: Program, hints: Hints, clock: Clock | None = None) -> Structure | None:
     structure = _first_structure(written, hints)
     if structure is None and (closing := closing_variables(written)).any():
         structure = _first_structure(written.with_complements(closing), hints)
-    if structure is None:
-        raise nothing_found(written, model.name)
     return structure
 
 

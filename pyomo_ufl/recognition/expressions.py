@@ -29,15 +29,15 @@ ROWS_AT_ONCE = 100  # between two looks at the clock
 AT_MOST_ZERO = (-math.inf, 0.0)
 
 
-def read(model: Any, clock: Clock | None = None, also: Iterable[Any] = ()) -> Program:
+def read(model: Any, clock: Clock | None = None, also: Iterable[Any] = (), needs_objective: bool = True) -> Program:
     """The active part of the model, at the present values of its Params. ``also`` are further variables to list."""
     with PauseGC():  # each collection would walk the whole model
-        return _read(model, clock or Clock(), also)
+        return _read(model, clock or Clock(), also, needs_objective)
 
 
-def _read(model: Any, clock: Clock, also: Iterable[Any]) -> Program:
+def _read(model: Any, clock: Clock, also: Iterable[Any], needs_objective: bool) -> Program:
     _check_components(model)
-    objective = _only_objective(model)
+    objective = _only_objective(model, needs_objective)
     rows, terms = _active_rows(model), _Terms()
     try:
         for first in range(0, len(rows), ROWS_AT_ONCE):
@@ -95,8 +95,12 @@ def _check_components(model: Any) -> None:
                 )
 
 
-def _only_objective(model: Any) -> Any:
+def _only_objective(model: Any, is_needed: bool) -> Any:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if not objectives and not is_needed:
+        nothing = pyo.Objective(expr=0)
+        nothing.construct()
+        return nothing
     if not objectives:
         raise InputError(f"The model {model.name!r} has no active objective.")
     if len(objectives) > 1:
