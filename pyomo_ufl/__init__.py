@@ -13,6 +13,7 @@ from pyomo_ufl.errors import InfeasibleError, InputError, SolverError, TooLargeE
 from pyomo_ufl.formulations.block import UFLBlock, build_model
 from pyomo_ufl.methods.solve import solve
 from pyomo_ufl.reductions.algorithm import Algorithm
+from pyomo_ufl.reductions.reduction import Reduction
 
 if TYPE_CHECKING:
     from pyomo_ufl import lemmas, paper
@@ -28,6 +29,7 @@ __all__ = [
     "InputError",
     "Instance",
     "MultilevelInstance",
+    "Reduction",
     "Result",
     "SolverError",
     "TooLargeError",

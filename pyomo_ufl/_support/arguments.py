@@ -129,6 +129,15 @@ def as_number(value: Any, name: str, least: float = 0) -> float:
     return float(value)
 
 
+def as_multiplier(value: Any, name: str) -> float:
+    """The paper's gamma and delta."""
+    if as_number(value, name, 1) > 1e12:
+        raise InputError(
+            f"{name} must be at most 1e12, or the costs that it multiplies lose their digits, not {value!r}."
+        )
+    return float(value)
+
+
 def as_count(value: Any, name: str) -> int:
     if not _is_real(value) or not 0 <= value < math.inf or value % 1:
         raise InputError(f"{name} must be a whole number of at least 0, not {value!r}.")

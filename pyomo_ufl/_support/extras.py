@@ -6,7 +6,7 @@ from typing import Any
 from pyomo_ufl.errors import UFLError
 
 PACKAGES = {"excel": "openpyxl", "plot": "matplotlib", "pandas": "pandas", "dask": '"dask[distributed]"'}
-PACKAGES |= {"geo": "geopandas pyarrow", "map": "folium"}
+PACKAGES |= {"geo": "geopandas pyarrow", "map": "bokeh"}
 
 
 class MissingExtraError(UFLError, ImportError):

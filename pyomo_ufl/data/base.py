@@ -1,5 +1,6 @@
 """What the two kinds of instance share."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ import numpy as np
 from pyomo_ufl._support.arguments import Labels, as_mask, as_notes, as_number, as_vector
 from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl.data.costs import Costs
-from pyomo_ufl.data.levels import for_each_level, on_level
+from pyomo_ufl.data.levels import as_demand, as_limit, for_each_level, on_level
 from pyomo_ufl.data.obstacles import check_feasible
 from pyomo_ufl.data.places import within_radius
 from pyomo_ufl.data.view import Level, View
@@ -49,6 +50,8 @@ class BaseInstance(Outline, ABC):
         *("opening_costs", "demand", "must_open", "must_close", "min_open", "max_open"),
         *("capacity", "radius", "penalty", "notes"),
     )
+
+    unused_capacity: tuple[Floats, Floats] | None = None
 
     def _adopt(self, view: View, radius: float | None, notes: Any) -> None:
         self.first_hop, self.notes = view.costs, as_notes(notes)
@@ -148,7 +151,29 @@ class BaseInstance(Outline, ABC):
         if strangers := [name for name in changes if name not in self.REPLACEABLE]:
             raise unknown("field", strangers[0], self.REPLACEABLE)
         costs = self.shaped([self.first_hop, *self.view.hops[1:]])
-        return self._rebuilt(costs, self._fields() | changes)
+        variant = self._rebuilt(costs, self._fields() | changes)
+        if not changes.keys() & {"capacity", "demand"}:
+            variant.unused_capacity = self.unused_capacity
+        return variant
+
+    def with_unused_capacity(self, capacity: Any, demand: Any = None) -> Self:
+        """For the readers: a file's capacities that bind nothing, but that a plan should not exceed in silence.
+
+        ``demand`` is the file's, where the instance has it multiplied into the costs instead.
+        """
+        limits = self._read(
+            capacity, "capacity", lambda given, level: as_limit(given, level.labels, "capacity", "facility")
+        )
+        each = [
+            np.full(len(level.labels), np.inf) if of is None else of
+            for level, of in zip(self.view.levels, limits, strict=True)
+        ]
+        variant = copy.copy(self)
+        variant.unused_capacity = (
+            np.concatenate(each),
+            self.demand if demand is None else as_demand(demand, self.clients),
+        )
+        return variant
 
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.REPLACEABLE}

@@ -1,10 +1,11 @@
 """Algorithms as values that carry their factors, and two ways to make a new one from old ones."""
 
+import inspect
 import math
 from collections.abc import Callable
 from typing import Any
 
-from pyomo_ufl._support.arguments import as_count, as_number
+from pyomo_ufl._support.arguments import as_count, as_multiplier, as_number
 from pyomo_ufl._support.arrays import Mask
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.reductions import factors
@@ -16,21 +17,32 @@ ORACLE_LOSS = {1: 1.0, 2: math.e / (math.e - 1)}
 
 
 class Algorithm:
-    """An approximation algorithm with its promise. Pass it to ``solve`` as the method, or compose it with ``lemmas``.
+    """An algorithm with its promise, if it has one. Pass it to ``solve`` as the method, or compose it with ``lemmas``.
 
     Args:
-        function: Takes an instance and returns the labels to open; for several levels, a collection for each level.
+        function: ``function(instance)`` or ``function(instance, steps)`` returns the labels to open; for several
+            levels, a collection for each level. ``steps`` is the run's own relaxation: a ``paper.Steps``, or on
+            several levels an object with the ``y`` of each level. Stranded clients get a facility afterwards.
         bifactor: (a, b) such that on metric costs the solution costs at most a F + b C, for *every* solution with
-            opening cost F and connection cost C. The package takes your word for it.
+            opening cost F and connection cost C. The package takes your word for it. Without it, no factor is claimed.
         levels: The number of levels that it solves.
         name: For ``Result.method``; by default the function's.
         in_expectation: Whether the promise holds only on average.
+
+    Raises:
+        InputError: An argument is not valid; or, in ``solve``, the function names something that is no facility.
+
+    >>> def by_threshold(instance, steps):
+    ...     return [facility for facility, y in steps.y.items() if y >= 0.5]
+    >>> result = ufl.solve(ufl.generators.odd_cycle(5), ufl.Algorithm(by_threshold))
+    >>> result.method, len(result.open), result.guarantee
+    ('by_threshold', 5, None)
     """
 
     def __init__(
         self,
-        function: Callable[[Any], Any],
-        bifactor: tuple[float, float],
+        function: Callable[..., Any],
+        bifactor: tuple[float, float] | None = None,
         *,
         levels: int = 1,
         name: str | None = None,
@@ -38,21 +50,25 @@ class Algorithm:
     ) -> None:
         if not callable(function):
             raise InputError(f"function must be callable, not {function!r}.")
-        if not isinstance(bifactor, tuple | list) or len(bifactor) != 2:
+        if bifactor is not None and (not isinstance(bifactor, tuple | list) or len(bifactor) != 2):
             raise InputError(f"bifactor must be a pair (opening factor, connection factor), not {bifactor!r}.")
         self._function, self.levels, self.in_expectation = function, as_count(levels, "levels"), in_expectation
-        self.bifactor = Bifactor(*(as_number(factor, "Each factor", 1) for factor in bifactor))
-        self.factor = self.bifactor.factor
+        self.bifactor = Bifactor(*(as_number(each, "Each factor", 1) for each in bifactor)) if bifactor else None
+        self.factor = None if self.bifactor is None else self.bifactor.factor
         self.name = name or str(getattr(function, "__name__", "algorithm"))
 
     def __repr__(self) -> str:
-        return f"<Algorithm {self.name}: ({self.bifactor.opening:.4f}, {self.bifactor.connection:.4f})>"
+        pair = f"({self.bifactor.opening:.4f}, {self.bifactor.connection:.4f})" if self.bifactor else "no factor"
+        return f"<Algorithm {self.name}: {pair}>"
 
     def _open(self, run: Run) -> Mask:
-        return run.instance.mask_of(self._function(run.instance), "The algorithm's answer")
+        labels = self._function(run.instance, *([run.steps()] if _wants_steps(self._function) else []))
+        if labels is None:
+            raise InputError(f"The algorithm {self.name} must return the labels to open, but it returned None.")
+        return run.instance.mask_of(labels, "The algorithm's answer")
 
     def open_in(self, run: Run) -> Mask:
-        """A feasible solution, which the run has also been offered."""
+        """For the package's own use: a feasible solution, which the run has also considered."""
         if run.view.depth != self.levels:
             raise InputError(f"{self.name} is for {self.levels} level(s), but the instance has {run.view.depth}.")
         is_open = run.completed(self._open(run))
@@ -60,7 +76,9 @@ class Algorithm:
         return is_open
 
     def answer(self, run: Run) -> Answer:
-        return Answer(self.open_in(run), self.factor, self.bifactor, self.in_expectation)
+        """For the package's own use: the algorithm as a method."""
+        why_not = f"{self.name} states no factor" if self.factor is None else None
+        return Answer(self.open_in(run), self.factor, self.bifactor, self.in_expectation, why_not=why_not)
 
 
 class BuiltIn(Algorithm):
@@ -70,18 +88,39 @@ class BuiltIn(Algorithm):
         return self._function(run)
 
 
+def _wants_steps(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(function).bind(None)
+    except TypeError:
+        return True
+    except ValueError:  # some built-in functions have no signature
+        pass
+    return False
+
+
 def scaled(algorithm: Algorithm, delta: float) -> Algorithm:
     """S_delta(A): run A with opening costs times delta, then augment greedily under the true ones.
 
-    (a, b) becomes (a + ln delta, 1 + (b - 1) / delta) on one level (Lemma 2.1). On two levels the logarithm is
-    multiplied by e / (e - 1) (Lemma 6.2).
+    (a, b) becomes (a + ln delta, 1 + (b - 1) / delta) on one level (Byrka and Aardal, Lemma 2.1). On two levels the
+    logarithm is multiplied by e / (e - 1) (Lemma 6.2). It takes A's time, and at most one augmenting step for each
+    facility.
+
+    Args:
+        algorithm: An algorithm for one level or for two.
+        delta: At least 1.
+
+    Raises:
+        InputError: For more levels, or a smaller delta.
+
+    >>> ufl.lemmas.scaled(ufl.lemmas.jms(), 1.504)
+    <Algorithm scaled(jms, 1.504): (1.5181, 1.5162)>
     """
-    delta, levels = as_number(delta, "delta", 1), common_levels(algorithm)
+    delta, levels = as_multiplier(delta, "delta"), common_levels(algorithm)
     if levels not in ORACLE_LOSS:
         raise InputError(f"Scaling is known for one level and for two, but {algorithm.name} is for {levels}.")
     return BuiltIn(
         lambda run: run.augmented(algorithm.open_in(run.with_opening_costs_times(delta))),
-        factors.scaled(algorithm.bifactor, delta, ORACLE_LOSS[levels]),
+        algorithm.bifactor and factors.scaled(algorithm.bifactor, delta, ORACLE_LOSS[levels]),
         levels=levels,
         name=f"scaled({algorithm.name}, {delta:.5g})",
         in_expectation=algorithm.in_expectation,
@@ -89,16 +128,25 @@ def scaled(algorithm: Algorithm, delta: float) -> Algorithm:
 
 
 def cheaper(*algorithms: Algorithm) -> Algorithm:
-    """Run them all and keep the cheapest solution. It costs no more than their best random mixture (Theorem 5.2)."""
-    levels = common_levels(*algorithms)
+    """Run them all, in the sum of their times, and keep the cheapest solution.
+
+    It costs no more than their best random mixture (Byrka and Aardal, Theorem 5.2). One without a factor does no harm.
+
+    Raises:
+        InputError: They are for different numbers of levels.
+
+    >>> round(ufl.lemmas.cheaper(ufl.lemmas.a1(), ufl.lemmas.jms()).factor, 4)
+    1.4998
+    """
+    levels, pairs = common_levels(*algorithms), [each.bifactor for each in algorithms if each.bifactor]
     best = BuiltIn(
         lambda run: min((algorithm.open_in(run) for algorithm in algorithms), key=run.cost_of),
-        factors.cheaper(*(algorithm.bifactor for algorithm in algorithms)),
+        factors.cheaper(*pairs) if pairs else None,
         levels=levels,
         name=f"cheaper({', '.join(algorithm.name for algorithm in algorithms)})",
-        in_expectation=any(algorithm.in_expectation for algorithm in algorithms),
+        in_expectation=any(algorithm.in_expectation for algorithm in algorithms if algorithm.bifactor),
     )
-    best.factor = min(best.factor, *(algorithm.factor for algorithm in algorithms))
+    best.factor = min((each.factor for each in (best, *algorithms) if each.factor is not None), default=None)
     return best
 
 

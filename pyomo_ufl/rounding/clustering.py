@@ -1,4 +1,4 @@
-"""Sections 2.2 and 7: clusters whose centres share no close facility. Both return each client's centre."""
+"""Sections 2.2 and 7: clusters whose centres share no close facility. All three return each client's centre."""
 
 import numpy as np
 
@@ -8,16 +8,19 @@ from pyomo_ufl.data.nearest import Arcs
 from pyomo_ufl.rounding.sparsening import Sparsened
 
 
+def clusters(sparsened: Sparsened, order: Ints) -> Ints:
+    """Each client in this order becomes a centre, unless it shares a close facility with an earlier centre."""
+    return _clusters(sparsened.close.arcs, order, len(sparsened.opening))
+
+
 def greedy_clusters(sparsened: Sparsened) -> Ints:
     """The next centre is the unclustered client with the least D_av^C + D_max^C."""
-    close = sparsened.close
-    return _clusters(close.arcs, np.argsort(close.average() + close.greatest(), kind="stable"), len(sparsened.opening))
+    return clusters(sparsened, np.argsort(sparsened.close.average() + sparsened.close.greatest(), kind="stable"))
 
 
 def random_clusters(sparsened: Sparsened, rng: np.random.Generator) -> Ints:
     """The next centre is any unclustered client, so j is as likely to be the centre of j' as the reverse."""
-    close = sparsened.close.arcs
-    return _clusters(close, rng.permutation(len(close.start) - 1), len(sparsened.opening))
+    return clusters(sparsened, rng.permutation(len(sparsened.close.arcs.start) - 1))
 
 
 @kernel

@@ -160,6 +160,9 @@ class Run(ABC):
     def whole_plan(self, is_open: Mask) -> Plan:
         """The solution on the view that the run was started with, before anything was left out."""
 
+    def refuse_if_too_large(self) -> None:  # noqa: B027
+        """Called before any method but the default, which alone can work around the limits."""
+
     def whole_prices(self) -> Floats | None:
         """Likewise the prices, if they prove a bound by themselves."""
         return None

@@ -95,11 +95,19 @@ class Costs(ABC):
         return self.shape[0] * self.shape[1]
 
     def at(self, facility: Ints, client: Ints) -> Floats:
-        """The cost of each of these links. One facility at a time, so that no storage builds more than a row."""
-        costs, order = np.zeros(len(facility)), np.argsort(facility, kind="stable")
-        for group in np.split(order, np.flatnonzero(np.diff(facility[order])) + 1) if len(order) else ():
-            ends, repeat = np.unique(client[group], return_inverse=True)
-            costs[group] = self.restrict(facility[group[:1]], ends).columns(np.arange(len(ends)))[repeat, 0]
+        """The cost of each of these links. Links in use are mostly among their client's nearest, so it looks there."""
+        if not len(facility):
+            return np.zeros(0)
+        used, wanted = np.unique(facility, return_inverse=True)
+        narrowed = self.restrict(used, np.arange(self.shape[1]))
+        nearest, least = narrowed.closest()
+        costs, count = np.where(nearest[client] == wanted, least[client], np.inf), 1
+        while count < len(used) and len(left := np.flatnonzero(np.isinf(costs))):
+            narrowed.prepare(Clock())
+            count = min(4 * count, len(used))
+            for part in chunks(left, narrowed.search_width(count)):
+                found, cost = narrowed.nearest(client[part], count)
+                costs[part] = np.where(found == wanted[part, None], cost, np.inf).min(axis=1)
         return costs
 
     @property

@@ -1,46 +1,68 @@
 """The published algorithms: first as values to compose, then as methods with options."""
 
-from typing import Any
-
-import numpy as np
-
-from pyomo_ufl._support.arguments import as_number
-from pyomo_ufl._support.arrays import Ints, Mask
-from pyomo_ufl.errors import InputError, unknown
+from pyomo_ufl._support.arguments import as_flag, as_multiplier
+from pyomo_ufl._support.arrays import Mask
+from pyomo_ufl.errors import InputError
 from pyomo_ufl.methods.one_level.run import OneLevelRun
+from pyomo_ufl.methods.one_level.steps import Clustering, centres
 from pyomo_ufl.reductions import factors
 from pyomo_ufl.reductions.algorithm import Algorithm, BuiltIn, cheaper, scaled
 from pyomo_ufl.reductions.factors import GAMMA_0
 from pyomo_ufl.relaxation.fractional import Fractional
-from pyomo_ufl.rounding import clustering as clusterings
 from pyomo_ufl.rounding import derandomization
 from pyomo_ufl.rounding import jms as greedy
 from pyomo_ufl.rounding.a1 import cost_bounds, lottery_of
-from pyomo_ufl.rounding.sparsening import Sparsened, sparsen
+from pyomo_ufl.rounding.sparsening import sparsen
 from pyomo_ufl.search.run import Answer
 
-CLUSTERINGS = ("greedy", "random")
 MYZ_DELTA = 1.504
 
 
 def jms() -> Algorithm:
-    """The greedy algorithm of Jain, Mahdian and Saberi: (1.11, 1.7764), and 1.61 as a single factor."""
+    """The greedy algorithm of Jain, Mahdian and Saberi (2002), for one level. It needs no LP.
+
+    On metric costs it has the pair (1.11, 1.7764), and 1.61 as a single factor. Each look at a facility sorts its
+    clients, so it takes about m n log n steps, and m times that at worst.
+
+    >>> ufl.solve(ufl.generators.odd_cycle(5), ufl.lemmas.jms()).guarantee
+    1.61
+    """
     algorithm = BuiltIn(lambda run: greedy.jms(run.problem), factors.JMS, name="jms")
     algorithm.factor = factors.JMS_FACTOR
     return algorithm
 
 
 def myz(delta: float = MYZ_DELTA) -> Algorithm:
-    """Mahdian, Ye and Zhang's algorithm is JMS, scaled. The default delta gives 1.52."""
+    """The algorithm of Mahdian, Ye and Zhang (2002), for one level: ``scaled(jms(), delta)``, in about JMS's time.
+
+    On metric costs it has the pair (1.11 + ln delta, 1 + 0.7764 / delta). The default delta gives 1.52.
+
+    Raises:
+        InputError: delta is below 1.
+
+    >>> round(ufl.lemmas.myz().factor, 2)
+    1.52
+    """
     return scaled(jms(), delta)
 
 
 def a1(gamma: float = GAMMA_0, derandomize: bool = True) -> Algorithm:
-    """A1(gamma) in its strong form, which the lemmas need: (gamma, 1 + 2 e^-gamma) from gamma_0 on.
+    """Byrka and Aardal's A1(gamma) for one level (Theorem 4.3), in the strong form that the lemmas need.
 
-    It rounds the LP whose objective is weighted by that pair, so the promise holds against every solution.
+    On metric costs it has the pair (gamma, 1 + 2 e^-gamma) from gamma_0 on. It rounds the LP whose objective is
+    weighted by that pair, so the promise holds against every solution. Solving that LP takes nearly all its time.
+
+    Args:
+        gamma: The factor on the openings, above 1.
+        derandomize: If false, the promise holds on average over seeds.
+
+    Raises:
+        InputError: gamma is not above 1.
+
+    >>> ufl.lemmas.a1()
+    <Algorithm a1(1.6774): (1.6774, 1.3737)>
     """
-    if as_number(gamma, "gamma", 1) == 1:
+    if as_multiplier(gamma, "gamma") == 1:
         raise InputError("The strong form of A1 needs gamma above 1: at 1 its connection factor is unbounded.")
     bifactor = factors.a1(gamma)
 
@@ -51,49 +73,44 @@ def a1(gamma: float = GAMMA_0, derandomize: bool = True) -> Algorithm:
     return BuiltIn(round_reweighted, bifactor, name=f"a1({gamma:.5g})", in_expectation=not derandomize)
 
 
-def _a1_on_lp(gamma: float = GAMMA_0, clustering: str = "greedy", derandomize: bool = True) -> Algorithm:
+def _a1_on_lp(gamma: float = GAMMA_0, clustering: Clustering = "greedy", derandomize: bool = True) -> Algorithm:
     """The paper's form. Its promise holds against the LP optimum alone, so it is not fit for scaling."""
     return BuiltIn(
         lambda run: _round(run, run.fractional, gamma, clustering, derandomize),
-        factors.a1_on_optimum(as_number(gamma, "gamma", 1)),
+        factors.a1_on_optimum(as_multiplier(gamma, "gamma")),
         in_expectation=not derandomize,
     )
 
 
-def _round(run: OneLevelRun, fractional: Fractional, gamma: float, clustering: str, derandomize: bool) -> Mask:
+def _round(run: OneLevelRun, fractional: Fractional, gamma: float, clustering: Clustering, derandomize: bool) -> Mask:
     """Section 4."""
     sparsened = sparsen(fractional, gamma)
-    lottery = lottery_of(sparsened, cluster(sparsened, clustering, run.settings.rng))
+    lottery = lottery_of(sparsened, centres(run, sparsened, clustering))
     return derandomization.derandomize(run.problem, lottery) if derandomize else lottery.draw(run.settings.rng)
-
-
-def cluster(sparsened: Sparsened, clustering: Any, rng: np.random.Generator) -> Ints:
-    if clustering not in CLUSTERINGS:
-        raise unknown("clustering", clustering, CLUSTERINGS)
-    if clustering == "random":
-        return clusterings.random_clusters(sparsened, rng)
-    return clusterings.greedy_clusters(sparsened)
 
 
 def run_a1(
     run: OneLevelRun,
     *,
     gamma: float = GAMMA_0,
-    clustering: str = "greedy",
+    clustering: Clustering = "greedy",
     derandomize: bool = True,
     reweighted: bool = False,
 ) -> Answer:
+    derandomize, reweighted = as_flag(derandomize, "derandomize"), as_flag(reweighted, "reweighted")
     if reweighted and (clustering != "greedy" or run.given is not None):
         raise InputError("With reweighted=True, A1 solves an LP of its own and clusters greedily.")
     answer = (a1(gamma, derandomize) if reweighted else _a1_on_lp(gamma, clustering, derandomize)).answer(run)
-    if clustering == "random":
-        return Answer(answer.is_open, None, why_not="the paper proves no factor for A1 with random clustering")
+    if clustering != "greedy":
+        rule = "random clustering" if clustering == "random" else "another clustering rule"
+        return Answer(answer.is_open, None, why_not=f"the paper proves no factor for A1 with {rule}")
     return answer
 
 
 def run_a2(run: OneLevelRun, *, derandomize: bool = False) -> Answer:
     """Section 5: JMS with probability 0.313, and A1(gamma_0) otherwise."""
     first, second = jms(), _a1_on_lp(derandomize=derandomize)
+    assert first.bifactor and second.bifactor
     share = factors.best_share(first.bifactor, second.bifactor)
     bifactor = factors.mixed(first.bifactor, second.bifactor, share)
     drawn = first if run.settings.rng.random() < share else second

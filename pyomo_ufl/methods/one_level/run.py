@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.data import limits
 from pyomo_ufl.data.nearest import NearestLists
 from pyomo_ufl.data.problem import Problem
 from pyomo_ufl.data.view import Plan, View
@@ -28,7 +29,7 @@ class OneLevelRun(Run):
         self, view: View, settings: Settings, given: Floats | None = None, progress: Progress | None = None
     ) -> None:
         super().__init__(view, settings, given, progress)
-        self._kept = Kept(view, np.ones(len(view.opening), bool), np.ones(len(view.clients), bool))
+        self.kept = Kept(view, np.ones(len(view.opening), bool), np.ones(len(view.clients), bool))
         self.fewest, self.most = view.first.open_range
         # A facility that pays us to open it is open in every optimal solution, unless it takes up a scarce place.
         self.forced = view.must_open | ((view.opening < 0) & (self.most == len(view.opening)))
@@ -40,7 +41,7 @@ class OneLevelRun(Run):
         kept = what_matters(whole, merge_twins=given is None)
         y = None if given is None else given[kept.facilities]
         run = cls(whole.restrict(kept.facilities, kept.clients), settings, y, progress)
-        run._kept = kept
+        run.kept = kept
         return run
 
     @cached_property
@@ -77,6 +78,13 @@ class OneLevelRun(Run):
         from pyomo_ufl.methods.one_level.steps import Steps  # late, because it is made of runs
 
         return Steps.of_run(self)
+
+    def refuse_if_too_large(self) -> None:
+        from pyomo_ufl.methods.one_level.sampling import forecast_arcs  # late, because it is made of runs
+
+        if self.view.costs.most_links() > limits.LISTED_ARCS:
+            what, advice = "The links that matter, going by a sample,", 'method="auto" works within that limit.'
+            limits.refuse_above(int(forecast_arcs(self)), limits.LISTED_ARCS, what, advice)
 
     def completed(self, is_open: Mask) -> Mask:
         is_open = is_open | self.forced
@@ -125,9 +133,9 @@ class OneLevelRun(Run):
         return dual_feasible(self.view.costs, self.view.demand, prices, self.view.opening, self.forced, self.most)
 
     def whole_plan(self, is_open: Mask) -> Plan:
-        return self._kept.plan(is_open)
+        return self.kept.plan(is_open)
 
     def whole_prices(self) -> Floats:
         assert self.prices is not None
         # Each twin would count an overpayment again.
-        return self._kept.prices(self.without_overpayment(self.prices) if self._kept.has_lost_twins else self.prices)
+        return self.kept.prices(self.without_overpayment(self.prices) if self.kept.has_lost_twins else self.prices)

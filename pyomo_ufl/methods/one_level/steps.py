@@ -1,6 +1,8 @@
 """Every step of A1(gamma) on one instance, under the user's labels."""
 
-from collections.abc import Hashable
+import itertools
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,21 +10,24 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from pyomo_ufl._support.arguments import Labels, as_count, as_number, picked
-from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl._support.arguments import Labels, as_count, as_multiplier, picked
+from pyomo_ufl._support.arrays import Floats, Ints
 from pyomo_ufl.backends.solver import Solver
 from pyomo_ufl.data.base import BaseInstance
 from pyomo_ufl.data.instance import Instance
-from pyomo_ufl.errors import InputError
+from pyomo_ufl.errors import InputError, some, unknown
 from pyomo_ufl.methods.given import as_openings
-from pyomo_ufl.methods.one_level.named import cluster
 from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.reductions.factors import GAMMA_0
 from pyomo_ufl.relaxation.fractional import NOISE, Shares
+from pyomo_ufl.rounding import clustering as rules
 from pyomo_ufl.rounding import derandomization
 from pyomo_ufl.rounding.a1 import lottery_of
-from pyomo_ufl.rounding.sparsening import sparsen
+from pyomo_ufl.rounding.sparsening import Sparsened, sparsen
 from pyomo_ufl.search.run import Settings
+
+Clustering = str | Callable[["Steps"], Iterable[Hashable]]
+CLUSTERINGS = ("greedy", "random")
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,9 @@ class ClientSteps:
         average_distant: D_av^D(j), or None at gamma = 1.
         irregularity: r_gamma(j), which lies between 0 and 1 at the LP's optimum.
         centre: The centre of its cluster.
+
+    >>> ufl.paper.Steps(ufl.generators.odd_cycle(5)).clients[1].served_by
+    {0: 0.5, 1: 0.5}
     """
 
     price: float
@@ -56,11 +64,21 @@ class ClientSteps:
 class Steps:
     """Solve the LP, sparsen it by ``gamma`` and cluster it, and keep everything open to view.
 
-    ``clustering``, ``solver``, ``seed`` and ``fractional`` are as in ``solve``.
+    Args:
+        instance: A one-level ``Instance`` as in the paper: without limits on the count, capacities or a penalty.
+        gamma: The factor on the openings, at least 1.
+        clustering, solver, seed, fractional: As in ``solve``.
+
+    Raises:
+        InputError: For any other instance, or an argument that is not valid.
 
     Attributes:
         y: The fractional openings, as {facility: y*}, without the zeros.
         opening_cost, connection_cost: F* and C*.
+
+    >>> steps = ufl.paper.Steps(ufl.generators.odd_cycle(5))
+    >>> steps.y[0], len(steps.clusters)
+    (0.5, 2)
     """
 
     def __init__(
@@ -68,30 +86,37 @@ class Steps:
         instance: Instance,
         gamma: float = GAMMA_0,
         *,
-        clustering: str = "greedy",
+        clustering: Clustering = "greedy",
         solver: Any = None,
         seed: int = 0,
         fractional: Any = None,
     ) -> None:
-        if not isinstance(instance, Instance) or instance.view.is_limited:
-            raise InputError("The paper's steps are for a one-level Instance without min_open or max_open.")
+        if (
+            not isinstance(instance, Instance)
+            or instance.view.is_limited
+            or instance.view.is_capacitated
+            or instance.penalty is not None
+        ):
+            raise InputError(
+                "The paper's steps are for a one-level Instance without min_open, max_open, capacity or penalty."
+            )
         settings = Settings(Solver(solver), np.random.default_rng(as_count(seed, "seed")))
         available = ~instance.view.must_close
         given = None if fractional is None else as_openings(fractional, instance)[available]
         self._begin(instance, OneLevelRun(instance.view.restrict(available), settings, given), gamma, clustering)
 
     @classmethod
-    def of_run(cls, run: OneLevelRun, gamma: float = GAMMA_0, clustering: Any = "greedy") -> "Steps":
+    def of_run(cls, run: OneLevelRun, gamma: float = GAMMA_0, clustering: Clustering = "greedy") -> "Steps":
         """For the package's own use: the steps on a run's own relaxation."""
         steps = cls.__new__(cls)
         steps._begin(run.instance, run, gamma, clustering)
         return steps
 
-    def _begin(self, instance: BaseInstance, run: OneLevelRun, gamma: float, clustering: Any) -> None:
-        self.instance, self.gamma, self._run = instance, as_number(gamma, "gamma", 1), run
-        self._facilities, settings = run.view.first.labels, run.settings
+    def _begin(self, instance: BaseInstance, run: OneLevelRun, gamma: float, clustering: Clustering) -> None:
+        self.instance, self.gamma, self._run = instance, as_multiplier(gamma, "gamma"), run
+        self._facilities = run.view.first.labels
         self._sparsened = sparsen(run.fractional, self.gamma)
-        self._centre_of = cluster(self._sparsened, clustering, settings.rng)
+        self._centre_of = centres(run, self._sparsened, clustering)
         self._lottery = lottery_of(self._sparsened, self._centre_of)
         self.y = self._by_facility(run.fractional.y)
         self.opening_cost, self.connection_cost = run.fractional.cost(run.problem)
@@ -177,3 +202,30 @@ class Steps:
     def _shares(self, x: Shares, j: int) -> dict[Hashable, float]:
         arcs = range(x.arcs.start[j], x.arcs.start[j + 1])
         return {self._facilities[x.arcs.end[arc]]: float(x.share[arc]) for arc in arcs if x.share[arc] > NOISE / 10}
+
+
+def centres(run: OneLevelRun, sparsened: Sparsened, clustering: Clustering) -> Ints:
+    """Each client's centre. A rule of the user's sees the steps as the greedy clustering leaves them."""
+    if callable(clustering):
+        return rules.clusters(sparsened, _order_of(clustering(Steps.of_run(run, sparsened.gamma)), run))
+    if not isinstance(clustering, str) or clustering not in CLUSTERINGS:
+        raise unknown("clustering", clustering, CLUSTERINGS)
+    if clustering == "random":
+        return rules.random_clusters(sparsened, run.settings.rng)
+    return rules.greedy_clusters(sparsened)
+
+
+def _order_of(answer: Iterable[Hashable], run: OneLevelRun) -> Ints:
+    """The rule may also name the clients without demand that the run has left out."""
+    if isinstance(answer, str) or not isinstance(answer, Iterable):
+        raise InputError(f"A clustering rule must return all the clients in some order, not {answer!r}.")
+    everyone, position = set(run.kept.whole.clients), {label: j for j, label in enumerate(run.view.clients)}
+    listed = list(itertools.islice(answer, 2 * len(everyone)))
+    if strangers := [label for label in listed if not isinstance(label, Hashable) or label not in everyone]:
+        raise InputError(f"The clustering rule names {some(strangers)}, which is no client.")
+    counts = Counter(listed)
+    if repeated := [label for label, count in counts.items() if count > 1]:
+        raise InputError(f"The clustering rule names client {some(repeated)} more than once.")
+    if omitted := [label for label in position if label not in counts]:
+        raise InputError(f"The clustering rule omits client {some(omitted)}. It must return them all, in some order.")
+    return np.array([position[label] for label in listed if label in position])

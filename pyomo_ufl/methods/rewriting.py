@@ -1,0 +1,55 @@
+"""From any instance to the plain one that a method runs on, and back."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl.data.base import BaseInstance
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.errors import InfeasibleError, InputError, SolverError
+from pyomo_ufl.methods.running import Request, run_method
+from pyomo_ufl.reductions.prohibitive import without_prohibitive_costs
+from pyomo_ufl.reductions.variants import VARIANTS
+from pyomo_ufl.relaxation.certificate import trivial_prices
+
+
+def solve_rewritten(instance: BaseInstance, request: Request, given: Floats | None) -> Result:
+    for variant in (kind() for kind in VARIANTS):
+        if variant.accepts(instance):
+            plainer = variant.apply(instance)
+            try:
+                return variant.invert(
+                    solve_rewritten(plainer, request, None if given is None else variant.lifted(given))
+                )
+            except InputError as error:
+                raise _in_own_terms(error, instance, plainer) from None
+    if given is None and isinstance(request.method, str):  # a user's values and algorithms get the costs as they are
+        return _without_prohibitive_costs(instance, request)
+    return run_method(instance, request, given)
+
+
+def _in_own_terms(error: InputError, instance: BaseInstance, plainer: BaseInstance) -> InputError:
+    """The methods count helper sites and levels along with the user's."""
+    if isinstance(error, InfeasibleError) and len(plainer.view.opening) > len(instance.view.opening):
+        rules = [name for name in ("min_open", "max_open", "capacity") if getattr(instance, name) is not None]
+        kept = " and ".join(rules) or "the rules on the open facilities"
+        return InfeasibleError(f"No plan keeps {kept} and serves every client that must be served.")
+    if plainer.view.depth > instance.view.depth and "level" in str(error):
+        return InputError(f"{error} Each hop with trunk_opening_costs counts as a level of its own.")
+    return error
+
+
+def _without_prohibitive_costs(instance: BaseInstance, request: Request) -> Result:
+    for view, least_forbidden in without_prohibitive_costs(instance.view):
+        try:
+            result = run_method(type(instance).of_view(view), request, None)
+        except (InfeasibleError, SolverError):  # the huge costs may be needed after all
+            continue
+        if (
+            result.prices is not None
+            and np.sum(np.maximum(result.prices - trivial_prices(instance.view), 0)) >= least_forbidden
+        ):
+            result = replace(result, prices=None)  # they could pay for what was forbidden, so they prove less
+        return replace(result, instance=instance)
+    return run_method(instance, request, None)
