@@ -25,6 +25,10 @@ def is_keyed(values: object) -> bool:
     return isinstance(values, Mapping) or (hasattr(values, "items") and hasattr(values, "index"))
 
 
+def is_collection(values: object) -> bool:
+    return isinstance(values, Iterable) and not isinstance(values, str) and getattr(values, "ndim", 1) > 0
+
+
 def as_labels(labels: Iterable[Hashable] | None, count: int | None, name: str) -> Labels:
     """Distinct plain-Python labels; 0..count-1 by default."""
     if labels is None:
@@ -100,7 +104,7 @@ def _in_label_order(values: Any, labels: Labels, name: str, kind: str) -> Sequen
 def as_mask(chosen: Iterable[Hashable] | None, labels: Labels, name: str) -> Mask:
     """Which of ``labels`` are among ``chosen``."""
     chosen = () if chosen is None else chosen
-    if isinstance(chosen, str) or not isinstance(chosen, Iterable):
+    if not is_collection(chosen):
         raise InputError(f"{name} must be a collection of facility labels, such as [{chosen!r}].")
     mask = np.zeros(len(labels), bool)
     if listed := list(chosen):
@@ -153,7 +157,7 @@ def as_flag(value: Any, name: str) -> bool:
 def as_notes(notes: Any) -> tuple[str, ...]:
     if notes is None or isinstance(notes, str):
         return () if notes is None else (notes,)
-    if not isinstance(notes, Iterable):
+    if not is_collection(notes):
         raise InputError(f"notes must be a line of text or a list of lines, not {notes!r}.")
     return tuple(map(str, notes))
 

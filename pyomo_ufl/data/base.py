@@ -55,7 +55,9 @@ class BaseInstance(Outline, ABC):
 
     def _adopt(self, view: View, radius: float | None, notes: Any) -> None:
         self.first_hop, self.notes = view.costs, as_notes(notes)
-        self.radius = None if radius is None or radius == np.inf else as_number(radius, "radius")
+        self.radius = (
+            None if radius is None or (isinstance(radius, float) and radius == np.inf) else as_number(radius, "radius")
+        )
         if self.radius is not None:
             view = replace(
                 view, levels=(replace(view.first, hop=within_radius(view.costs, self.radius)), *view.levels[1:])

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_ufl._support.arguments import as_count, as_floats, as_number
+from pyomo_ufl._support.arguments import as_count, as_floats, as_number, as_vector
 from pyomo_ufl.data import limits
 from pyomo_ufl.data.instance import Instance
 from pyomo_ufl.errors import InputError
@@ -19,9 +19,19 @@ __all__ = ["odd_cycle", "projective_plane", "random_points", "set_system", "subs
 
 
 def random_points(facilities: int, clients: int, opening_cost: float, *, seed: int = 0, **options: Any) -> Instance:
-    """Facilities and clients drawn uniformly from the unit square. Options go to ``Instance.from_points``."""
+    """Facilities and clients drawn uniformly from the unit square. Options go to ``Instance.from_points``.
+
+    Raises:
+        InputError: An argument is not valid.
+        TooLargeError: The instance would not fit in memory.
+
+    >>> ufl.generators.random_points(20, 100, opening_cost=1.5, seed=7)
+    <Instance: 20 facilities, 100 clients>
+    """
+    points = as_count(facilities, "facilities") + as_count(clients, "clients")
+    limits.refuse_above(points, limits.POINTS, "The points", "Choose smaller parameters.")
     rng = np.random.default_rng(as_count(seed, "seed"))
-    sites, served = rng.random((as_count(facilities, "facilities"), 2)), rng.random((as_count(clients, "clients"), 2))
+    sites, served = rng.random((int(facilities), 2)), rng.random((int(clients), 2))
     return Instance.from_points(sites, served, opening_cost, **options)
 
 
@@ -33,6 +43,13 @@ def set_system(
     The default opening cost makes the LP pay about 0.463 for opening for each 1 of connection, which is the worst
     balance. ``noise`` raises each opening cost and each short link by a random share up to that size.
     Options go to ``Instance``.
+
+    Raises:
+        InputError: An argument is not valid.
+        TooLargeError: The instance would not fit in memory.
+
+    >>> ufl.generators.set_system([[True, False], [True, True]]).costs.tolist()
+    [[1.0, 3.0], [1.0, 1.0]]
     """
     near = as_floats(members, "members") != 0
     if near.ndim != 2 or not near.any():
@@ -44,12 +61,23 @@ def set_system(
     rng = np.random.default_rng(as_count(seed, "seed"))
     # Any costs between 1 and 3 are metric: a detour has three links.
     costs = np.where(near, 1 + noise * rng.random(near.shape), 3.0)
-    return Instance(opening_cost * (1 + noise * rng.random(len(near))), costs, **options)
+    opening = as_vector(opening_cost, tuple(range(len(near))), "opening_cost")
+    return Instance(opening * (1 + noise * rng.random(len(near))), costs, **options)
 
 
 def odd_cycle(size: int, opening_cost: float | None = None, **options: Any) -> Instance:
-    """Facilities on the nodes of an odd cycle and clients on its edges. The LP opens half of each facility."""
-    if as_count(size, "size") < 3 or size % 2 == 0:
+    """Facilities on the nodes of an odd cycle and clients on its edges. The LP opens half of each facility.
+
+    The other arguments are those of ``set_system``.
+
+    Raises:
+        InputError: An argument is not valid.
+        TooLargeError: The instance would not fit in memory.
+
+    >>> ufl.paper.Steps(ufl.generators.odd_cycle(3)).y
+    {0: 0.5, 1: 0.5, 2: 0.5}
+    """
+    if (size := as_count(size, "size")) < 3 or size % 2 == 0:
         raise InputError(f"size must be odd and at least 3, not {size!r}.")
     _check_size(size, size)
     own = np.eye(size, dtype=bool)
@@ -57,11 +85,21 @@ def odd_cycle(size: int, opening_cost: float | None = None, **options: Any) -> I
 
 
 def projective_plane(order: int, opening_cost: float | None = None, **options: Any) -> Instance:
-    """Facilities on the lines and clients on the points of the projective plane of a prime order."""
-    if as_count(order, "order") < 2 or any(order % divisor == 0 for divisor in range(2, math.isqrt(order) + 1)):
-        raise InputError(f"order must be a prime, not {order!r}.")
-    size = order**2 + order + 1
+    """Facilities on the lines and clients on the points of the projective plane of a prime order.
+
+    The other arguments are those of ``set_system``.
+
+    Raises:
+        InputError: An argument is not valid.
+        TooLargeError: The instance would not fit in memory.
+
+    >>> ufl.generators.projective_plane(2).shape
+    (7, 7)
+    """
+    size = (order := as_count(order, "order")) ** 2 + order + 1
     _check_size(size, size)
+    if order < 2 or any(order % divisor == 0 for divisor in range(2, math.isqrt(order) + 1)):
+        raise InputError(f"order must be a prime, not {order!r}.")
     points = np.array(
         [(1, a, b) for a in range(order) for b in range(order)] + [(0, 1, a) for a in range(order)] + [(0, 0, 1)]
     )
@@ -69,9 +107,20 @@ def projective_plane(order: int, opening_cost: float | None = None, **options: A
 
 
 def subsets(facilities: int, size: int, opening_cost: float | None = None, **options: Any) -> Instance:
-    """One client for each ``size``-subset of the facilities. The gap of the LP approaches 1.463 as both grow."""
-    if not 1 <= as_count(size, "size") <= as_count(facilities, "facilities"):
+    """One client for each ``size``-subset of the facilities. The gap of the LP approaches 1.463 as both grow.
+
+    The other arguments are those of ``set_system``.
+
+    Raises:
+        InputError: An argument is not valid.
+        TooLargeError: The instance would not fit in memory.
+
+    >>> ufl.generators.subsets(5, 2).shape
+    (5, 10)
+    """
+    if not 1 <= (size := as_count(size, "size")) <= (facilities := as_count(facilities, "facilities")):
         raise InputError(f"size must be between 1 and the number of facilities, not {size!r}.")
+    _check_size(facilities, facilities if size < facilities else 1)  # first, since a huge binomial takes for ever
     _check_size(facilities, math.comb(facilities, size))
     chosen = np.array(list(itertools.combinations(range(facilities), size)))
     members = np.zeros((facilities, len(chosen)), bool)

@@ -1,12 +1,12 @@
 """From what a user says of a level to a ``Level``, with errors that name it."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from pyomo_ufl._support.arguments import Labels, as_count, as_mask, as_vector, is_keyed
+from pyomo_ufl._support.arguments import Labels, as_count, as_mask, as_vector, is_collection, is_keyed
 from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl.data.costs import Costs
 from pyomo_ufl.data.view import Level
@@ -49,8 +49,7 @@ def as_limit(values: Any, labels: Labels, name: str, kind: str) -> Floats | None
 
 def for_each_level(values: Any, levels: int | None, name: str, optional: bool = False) -> list[Any]:
     """One entry for each level. If ``optional``, None or an empty list stands for a None on each."""
-    is_list = isinstance(values, Iterable) and not (isinstance(values, str) or is_keyed(values))
-    if (not is_list or getattr(values, "ndim", 1) == 0) and not (optional and values is None):
+    if (not is_collection(values) or is_keyed(values)) and not (optional and values is None):
         raise InputError(f"{name} must be a list with an entry for each level, not one {type(values).__name__}.")
     listed = [] if values is None else list(values)
     if not listed:

@@ -144,7 +144,7 @@ def from_points(facility_points: Any, client_points: Any, metric: str, rate: flo
 
 
 def _as_rate(rate: Any, extent: float) -> float:
-    if as_number(rate, "rate") >= LARGEST / max(extent, 1) and rate > 1:
+    if (rate := as_number(rate, "rate")) >= LARGEST / max(extent, 1) and rate > 1:
         raise InputError(f"rate is {rate:g}, which would take the costs above {LARGEST:g}.")
     return float(rate)
 
@@ -203,6 +203,8 @@ def from_graph(
     """Shortest paths from facilities to clients. As in networkx, an edge without the weight has length 1."""
     if not hasattr(graph, "is_directed"):
         raise InputError(f"from_graph takes a networkx graph, not a {type(graph).__name__}.")
+    if not isinstance(weight, Hashable):
+        raise InputError(f"weight must be the name of an attribute of the edges, or None, not {weight!r}.")
     node = {label: k for k, label in enumerate(graph)}
     edges = list(graph.edges(data=weight)) if weight is not None else [(u, v, 1) for u, v in graph.edges()]
     if edges and all(length is None for *_, length in edges):

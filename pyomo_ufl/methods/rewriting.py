@@ -8,25 +8,23 @@ from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl.data.base import BaseInstance
 from pyomo_ufl.data.result import Result
 from pyomo_ufl.errors import InfeasibleError, InputError, SolverError
-from pyomo_ufl.methods.running import Request, run_method
+from pyomo_ufl.methods.running import Job, run_method
 from pyomo_ufl.reductions.prohibitive import without_prohibitive_costs
 from pyomo_ufl.reductions.variants import VARIANTS
 from pyomo_ufl.relaxation.certificate import trivial_prices
 
 
-def solve_rewritten(instance: BaseInstance, request: Request, given: Floats | None) -> Result:
+def solve_rewritten(instance: BaseInstance, job: Job, given: Floats | None) -> Result:
     for variant in (kind() for kind in VARIANTS):
         if variant.accepts(instance):
             plainer = variant.apply(instance)
             try:
-                return variant.invert(
-                    solve_rewritten(plainer, request, None if given is None else variant.lifted(given))
-                )
+                return variant.invert(solve_rewritten(plainer, job, None if given is None else variant.lifted(given)))
             except InputError as error:
                 raise _in_own_terms(error, instance, plainer) from None
-    if given is None and isinstance(request.method, str):  # a user's values and algorithms get the costs as they are
-        return _without_prohibitive_costs(instance, request)
-    return run_method(instance, request, given)
+    if given is None and isinstance(job.method, str):  # a user's values and algorithms get the costs as they are
+        return _without_prohibitive_costs(instance, job)
+    return run_method(instance, job, given)
 
 
 def _in_own_terms(error: InputError, instance: BaseInstance, plainer: BaseInstance) -> InputError:
@@ -40,10 +38,10 @@ def _in_own_terms(error: InputError, instance: BaseInstance, plainer: BaseInstan
     return error
 
 
-def _without_prohibitive_costs(instance: BaseInstance, request: Request) -> Result:
+def _without_prohibitive_costs(instance: BaseInstance, job: Job) -> Result:
     for view, least_forbidden in without_prohibitive_costs(instance.view):
         try:
-            result = run_method(type(instance).of_view(view), request, None)
+            result = run_method(type(instance).of_view(view), job, None)
         except (InfeasibleError, SolverError):  # the huge costs may be needed after all
             continue
         if (
@@ -52,4 +50,4 @@ def _without_prohibitive_costs(instance: BaseInstance, request: Request) -> Resu
         ):
             result = replace(result, prices=None)  # they could pay for what was forbidden, so they prove less
         return replace(result, instance=instance)
-    return run_method(instance, request, None)
+    return run_method(instance, job, None)

@@ -27,7 +27,7 @@ SHARED_OPTIONS = ("solver", "seed", "time_limit", "polish", "effort", "progress"
 
 
 @dataclass(frozen=True)
-class Request:
+class Job:
     """``options`` are the method's own."""
 
     method: str | Algorithm
@@ -37,17 +37,17 @@ class Request:
     progress: Progress
 
 
-def run_method(instance: BaseInstance, request: Request, given: Floats | None) -> Result:
+def run_method(instance: BaseInstance, job: Job, given: Floats | None) -> Result:
     family = _family(instance)
-    name, function = _method(family.METHODS, request.method, request.options)
+    name, function = _method(family.METHODS, job.method, job.options)
     # A run stops its clock when it ends, and another run may follow.
-    settings = replace(request.settings, clock=Clock(request.settings.clock.remaining))
-    run = family.start(instance.view, settings, given, request.progress)
+    settings = replace(job.settings, clock=Clock(job.settings.clock.remaining))
+    run = family.start(instance.view, settings, given, job.progress)
 
     def work() -> Answer:
         if name != "auto" and not settings.is_bounded:
             run.refuse_if_too_large()
-        return _finished(run, function(run, **request.options), request.polish)
+        return _finished(run, function(run, **job.options), job.polish)
 
     return _result(instance, name, run, *_until_stopped(run, work))
 

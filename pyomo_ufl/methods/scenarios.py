@@ -25,6 +25,14 @@ def solve_many(instances: Iterable[Any], executor: Any = None, *, workers: int |
     Returns:
         The results as a list in the same order, or as a dict with the same keys. A scenario that fails has its
         ``UFLError`` in place of a result, and the others go on.
+
+    Raises:
+        InputError: ``instances``, ``executor`` or ``workers`` is not valid.
+
+    >>> base = ufl.Instance([4, 5], [[1, 2, 9], [8, 3, 1]])
+    >>> results = ufl.solve_many({p: base.replace(max_open=p) for p in (1, 2)}, workers=1)
+    >>> {p: result.cost for p, result in results.items()}
+    {1: 16.0, 2: 13.0}
     """
     if isinstance(instances, Mapping):
         return dict(zip(instances, solve_many(instances.values(), executor, workers=workers, **options), strict=True))

@@ -67,7 +67,7 @@ def solve(
     ((0, 1), 13.0, 'optimal')
     """
     from pyomo_ufl.methods.rewriting import solve_rewritten  # late, because the algorithms import numba
-    from pyomo_ufl.methods.running import Request
+    from pyomo_ufl.methods.running import Job
 
     clock = Clock(None if time_limit is None else as_number(time_limit, "time_limit"))
     plainer = _reduced(_as_instance(instance, "solve takes"), reduction, method)
@@ -77,7 +77,7 @@ def solve(
         None if solver is None else Solver(solver), rng, clock, _as_effort(effort, time_limit), is_bounded
     )
     with Progress(None if progress is None else as_flag(progress, "progress")) as display:
-        result = solve_rewritten(plainer, Request(method, options, as_flag(polish, "polish"), settings, display), given)
+        result = solve_rewritten(plainer, Job(method, options, as_flag(polish, "polish"), settings, display), given)
     if reduction is not None and plainer is not instance:
         result = inverted(reduction, instance, result)
     _warn_of_overloads(instance, result)

@@ -5,7 +5,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from pyomo_ufl._support.arguments import as_count, as_multiplier, as_number
+import numpy as np
+
+from pyomo_ufl._support.arguments import as_count, as_flag, as_multiplier, as_number
 from pyomo_ufl._support.arrays import Mask
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.reductions import factors
@@ -50,12 +52,11 @@ class Algorithm:
     ) -> None:
         if not callable(function):
             raise InputError(f"function must be callable, not {function!r}.")
-        if bifactor is not None and (not isinstance(bifactor, tuple | list) or len(bifactor) != 2):
-            raise InputError(f"bifactor must be a pair (opening factor, connection factor), not {bifactor!r}.")
-        self._function, self.levels, self.in_expectation = function, as_count(levels, "levels"), in_expectation
-        self.bifactor = Bifactor(*(as_number(each, "Each factor", 1) for each in bifactor)) if bifactor else None
+        self._function, self.levels = function, as_count(levels, "levels")
+        self.in_expectation = as_flag(in_expectation, "in_expectation")
+        self.bifactor = None if bifactor is None else as_bifactor(bifactor)
         self.factor = None if self.bifactor is None else self.bifactor.factor
-        self.name = name or str(getattr(function, "__name__", "algorithm"))
+        self.name = str(getattr(function, "__name__", "algorithm") if name is None else name)
 
     def __repr__(self) -> str:
         pair = f"({self.bifactor.opening:.4f}, {self.bifactor.connection:.4f})" if self.bifactor else "no factor"
@@ -86,6 +87,12 @@ class BuiltIn(Algorithm):
 
     def _open(self, run: Run) -> Mask:
         return self._function(run)
+
+
+def as_bifactor(pair: Any) -> Bifactor:
+    if not (isinstance(pair, tuple | list) or np.ndim(pair) == 1) or len(pair) != 2:
+        raise InputError(f"bifactor must be a pair (opening factor, connection factor), not {pair!r}.")
+    return Bifactor(*(as_number(factor, "Each factor", 1) for factor in pair))
 
 
 def _wants_steps(function: Callable[..., Any]) -> bool:

@@ -112,3 +112,16 @@ def test_a_users_algorithm_gets_a_cost_and_a_bound():
     assert result.lower_bound == pytest.approx(price_bound(PLANE, result.prices))
     with pytest.raises(ufl.InputError, match="'nowhere', which is no facility"):
         ufl.solve(PLANE, ufl.Algorithm(lambda instance: ["nowhere"], (1, 1)))
+
+
+def test_an_early_stop_finds_a_cover_without_a_solver(monkeypatch):
+    rng = np.random.default_rng(0)
+    costs = np.linalg.norm(rng.random((200, 1, 2)) - rng.random((600, 2)), axis=2)
+    instance = ufl.Instance(1, np.where(costs > 0.3, np.inf, costs), min_open=6, max_open=7, must_open=[3])
+    monkeypatch.setattr("pyomo_ufl.search.covering._by_solver", None)
+    assert instance.cost_of(ufl.solve(instance, time_limit=0).open) < math.inf
+
+
+def test_too_few_facilities_to_reach_everyone_say_how_many_they_reach():
+    with pytest.raises(ufl.InfeasibleError, match=r"No 2 facilities .* all 5 clients.* reach 4"):
+        ufl.solve(ufl.Instance(1, np.where(ufl.generators.odd_cycle(5).costs > 1, np.inf, 1), max_open=2))

@@ -62,7 +62,7 @@ def a1(gamma: float = GAMMA_0, derandomize: bool = True) -> Algorithm:
     >>> ufl.lemmas.a1()
     <Algorithm a1(1.6774): (1.6774, 1.3737)>
     """
-    if as_multiplier(gamma, "gamma") == 1:
+    if (gamma := as_multiplier(gamma, "gamma")) == 1:
         raise InputError("The strong form of A1 needs gamma above 1: at 1 its connection factor is unbounded.")
     bifactor = factors.a1(gamma)
 
@@ -70,15 +70,18 @@ def a1(gamma: float = GAMMA_0, derandomize: bool = True) -> Algorithm:
         reweighted = run.with_opening_costs_times(bifactor.opening / bifactor.connection)
         return _round(run, reweighted.fractional, gamma, "greedy", derandomize)
 
-    return BuiltIn(round_reweighted, bifactor, name=f"a1({gamma:.5g})", in_expectation=not derandomize)
+    return BuiltIn(
+        round_reweighted, bifactor, name=f"a1({gamma:.5g})", in_expectation=not as_flag(derandomize, "derandomize")
+    )
 
 
 def _a1_on_lp(gamma: float = GAMMA_0, clustering: Clustering = "greedy", derandomize: bool = True) -> Algorithm:
     """The paper's form. Its promise holds against the LP optimum alone, so it is not fit for scaling."""
+    gamma = as_multiplier(gamma, "gamma")
     return BuiltIn(
         lambda run: _round(run, run.fractional, gamma, clustering, derandomize),
-        factors.a1_on_optimum(as_multiplier(gamma, "gamma")),
-        in_expectation=not derandomize,
+        factors.a1_on_optimum(gamma),
+        in_expectation=not as_flag(derandomize, "derandomize"),
     )
 
 
@@ -97,11 +100,12 @@ def run_a1(
     derandomize: bool = True,
     reweighted: bool = False,
 ) -> Answer:
-    derandomize, reweighted = as_flag(derandomize, "derandomize"), as_flag(reweighted, "reweighted")
-    if reweighted and (clustering != "greedy" or run.given is not None):
+    reweighted = as_flag(reweighted, "reweighted")
+    is_greedy = isinstance(clustering, str) and clustering == "greedy"
+    if reweighted and (not is_greedy or run.given is not None):
         raise InputError("With reweighted=True, A1 solves an LP of its own and clusters greedily.")
     answer = (a1(gamma, derandomize) if reweighted else _a1_on_lp(gamma, clustering, derandomize)).answer(run)
-    if clustering != "greedy":
+    if not is_greedy:
         rule = "random clustering" if clustering == "random" else "another clustering rule"
         return Answer(answer.is_open, None, why_not=f"the paper proves no factor for A1 with {rule}")
     return answer
@@ -127,7 +131,9 @@ def run_myz(run: OneLevelRun, *, delta: float = MYZ_DELTA) -> Answer:
 
 def run_byrka_aardal(run: OneLevelRun, *, delta: float = 1.0, derandomize: bool = True) -> Answer:
     """Theorem 5.2: 1.4998 with JMS, and 1.4991 with MYZ(1.1) in its place."""
-    return cheaper(_a1_on_lp(derandomize=derandomize), jms() if delta == 1 else myz(delta)).answer(run)
+    return cheaper(
+        _a1_on_lp(derandomize=derandomize), jms() if as_multiplier(delta, "delta") == 1 else myz(delta)
+    ).answer(run)
 
 
 def run_li(run: OneLevelRun) -> Answer:

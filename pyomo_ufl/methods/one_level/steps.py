@@ -10,7 +10,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from pyomo_ufl._support.arguments import Labels, as_count, as_multiplier, picked
+from pyomo_ufl._support.arguments import Labels, as_count, as_multiplier, is_collection, picked
 from pyomo_ufl._support.arrays import Floats, Ints
 from pyomo_ufl.backends.solver import Solver
 from pyomo_ufl.data.base import BaseInstance
@@ -217,7 +217,7 @@ def centres(run: OneLevelRun, sparsened: Sparsened, clustering: Clustering) -> I
 
 def _order_of(answer: Iterable[Hashable], run: OneLevelRun) -> Ints:
     """The rule may also name the clients without demand that the run has left out."""
-    if isinstance(answer, str) or not isinstance(answer, Iterable):
+    if not is_collection(answer):
         raise InputError(f"A clustering rule must return all the clients in some order, not {answer!r}.")
     everyone, position = set(run.kept.whole.clients), {label: j for j, label in enumerate(run.view.clients)}
     listed = list(itertools.islice(answer, 2 * len(everyone)))

@@ -14,7 +14,7 @@ from pyomo_ufl.paper import GAMMA_0, Steps
 from pyomo_ufl.reductions import factors
 from pyomo_ufl.rounding.a1 import cost_bounds
 from tests.instances import fractional_instances
-from tests.oracles import allowed_sets, brute_force, cost_parts
+from tests.oracles import allowed_sets, brute_force, cost_parts, slow_jms
 
 SLACK = 1 + 1e-7
 
@@ -112,3 +112,26 @@ def test_auto_earns_its_factor_when_its_search_fails(monkeypatch):
 
 def test_chudak_and_shmoys_factor_at_gamma_1():
     assert ufl.solve(ufl.generators.odd_cycle(5), "a1", gamma=1).guarantee == pytest.approx(1 + 2 / math.e)
+
+
+@pytest.mark.parametrize("method", ["li", "byrka-aardal"])
+def test_the_cheaper_of_a1_and_jms_needs_both(hard, method):
+    """JMS alone keeps to 1.488 on any instance small enough for a test, so the factor cannot tell them apart."""
+    a1_wins = jms_wins = 0
+    for instance, _ in hard:
+        gammas = factors.li_gammas() if method == "li" else np.array([GAMMA_0])
+        steps = Steps(instance)
+        gamma = gammas[cost_bounds(steps._run.problem, steps._run.fractional, gammas).argmin()]
+        by_a1 = instance.cost_of(Steps(instance, gamma).derandomized())
+        by_jms = sum(cost_parts(instance, slow_jms(instance.opening_costs, instance.costs, instance.demand)))
+        assert ufl.solve(instance, method).cost == pytest.approx(min(by_a1, by_jms))
+        a1_wins, jms_wins = a1_wins + (by_a1 < by_jms - 1e-6), jms_wins + (by_jms < by_a1 - 1e-6)
+    assert a1_wins and jms_wins
+
+
+@pytest.mark.parametrize("method", ["jms", "myz", "li", "byrka-aardal", "a1"])
+def test_a_region_without_demand_gets_one_facility(method):
+    costs = np.full((11, 11), np.inf)
+    costs[:10, :10], costs[10, 10] = 1 - np.eye(10), 0
+    result = ufl.solve(ufl.Instance(1, costs, demand=[0] * 10 + [1]), method)
+    assert result.cost == 2 and result.guarantee
