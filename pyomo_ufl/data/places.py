@@ -1,7 +1,7 @@
 """Where facilities and clients lie, for maps. Costs that come from a table can have places too."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Places(NamedTuple):
     on_earth: bool
 
 
-def place(hop: Any, places: Places) -> None:
+def place(hop: Costs, places: Places) -> None:
     """Places live on the cost storage, which an instance shares with its variants."""
     hop.on_map = places
 
@@ -28,7 +28,7 @@ def place(hop: Any, places: Places) -> None:
 def places_of(hop: Costs) -> Places | None:
     if isinstance(hop, PointCosts) and hop.client_points.shape[1] == 2:
         return Places(hop.facility_points, hop.client_points, GEOMETRIES[hop.geometry].on_earth)
-    return getattr(hop, "on_map", None)
+    return hop.on_map
 
 
 class Map(NamedTuple):

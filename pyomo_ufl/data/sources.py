@@ -199,7 +199,7 @@ def _is_lon_first(first: Any, second: Any) -> bool:
 
 def from_graph(
     graph: Any, weight: str | None, facilities: Side, clients: Side, rate: float = 1.0
-) -> tuple[GraphCosts, Labels, Labels]:
+) -> tuple[Costs, Labels, Labels]:
     """Shortest paths from facilities to clients. As in networkx, an edge without the weight has length 1."""
     if not hasattr(graph, "is_directed"):
         raise InputError(f"from_graph takes a networkx graph, not a {type(graph).__name__}.")

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Costs(ABC):
 
     shape: tuple[int, int]
     rate = 1.0
+    on_map: Any = None  # the ``Places`` of a table, if it has any
+    _distances: "Costs | None" = None
 
     @abstractmethod
     def columns(self, clients: Ints) -> Floats:
@@ -110,10 +113,22 @@ class Costs(ABC):
                 costs[part] = np.where(found == wanted[part, None], cost, np.inf).min(axis=1)
         return costs
 
+    def at_rate(self, rate: float) -> "Costs":
+        """With these costs as its ``distances``, and ``rate`` times as much as its own."""
+        if rate == 1:
+            return self
+        scaled = self._times(rate)
+        scaled.rate, scaled._distances, scaled.on_map = rate, self, self.on_map
+        return scaled
+
+    @abstractmethod
+    def _times(self, rate: float) -> "Costs":
+        """Every allowed link costs that many times as much."""
+
     @property
     def distances(self) -> "Costs":
-        """The lengths of the links, before ``rate``. A table has no rate, so its costs are its lengths."""
-        return self
+        """The lengths of the links, before ``rate``."""
+        return self._distances or self
 
     @property
     def is_metric_by_construction(self) -> bool:

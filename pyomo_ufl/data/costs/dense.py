@@ -22,6 +22,10 @@ class DenseCosts(Costs):
     def at(self, facility: Ints, client: Ints) -> Floats:
         return self._by_client[client, facility]
 
+    def _times(self, rate: float) -> "DenseCosts":
+        matrix = self.dense()
+        return DenseCosts(np.multiply(matrix, rate, out=matrix.copy(order="K"), where=np.isfinite(matrix)))
+
     def reach_classes(self) -> Ints:
         reached_by_all = np.isfinite(self._by_client).all(axis=1)
         return np.where(reached_by_all, -1, np.arange(self.shape[1]))

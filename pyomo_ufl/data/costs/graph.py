@@ -19,7 +19,6 @@ class GraphCosts(Costs):
         self.inbound, self.symmetric = inbound, symmetric
         self.facility_nodes, self.client_nodes = facility_nodes, client_nodes
         self._table: Floats | None = None
-        self._distances: GraphCosts | None = None
 
     @cached_property
     def _outbound(self) -> Any:
@@ -121,19 +120,10 @@ class GraphCosts(Costs):
 
         return connected_components(self.inbound, connection="strong")[1][self.client_nodes]
 
-    def at_rate(self, rate: float) -> "GraphCosts":
-        """With every edge's length multiplied by ``rate``."""
-        if rate == 1:
-            return self
+    def _times(self, rate: float) -> "GraphCosts":
         inbound = self.inbound.copy()
         inbound.data *= rate
-        scaled = GraphCosts(inbound, self.facility_nodes, self.client_nodes, self.symmetric)
-        scaled.rate, scaled._distances = rate, self
-        return scaled
-
-    @property
-    def distances(self) -> "GraphCosts":
-        return self._distances or self
+        return GraphCosts(inbound, self.facility_nodes, self.client_nodes, self.symmetric)
 
     @property
     def is_metric_by_construction(self) -> bool:

@@ -126,6 +126,9 @@ class PointCosts(Costs):
     def restrict(self, facilities: Ints, clients: Ints) -> "PointCosts":
         return PointCosts(self.facility_points[facilities], self.client_points[clients], self.geometry, self.rate)
 
+    def _times(self, rate: float) -> "PointCosts":
+        return PointCosts(self.facility_points, self.client_points, self.geometry, rate * self.rate)
+
     def reach_classes(self) -> Ints:
         return np.zeros(self.shape[1], np.int64)
 

@@ -51,6 +51,9 @@ class SparseCosts(Costs):
         kept = facility >= 0
         return SparseCosts((len(facilities), len(clients)), facility[kept], client[kept], cost[kept], ordered=True)
 
+    def _times(self, rate: float) -> "SparseCosts":
+        return SparseCosts(self.shape, self._facility, self._client, rate * self._cost, ordered=True)
+
     def reach_classes(self) -> Ints:
         return np.where(np.diff(self._start) == self.shape[0], -1, np.arange(self.shape[1]))
 

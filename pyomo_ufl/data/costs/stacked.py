@@ -39,6 +39,9 @@ class StackedCosts(Costs):
         ]
         return StackedCosts(*parts) if len(parts) == 2 else parts[0]
 
+    def _times(self, rate: float) -> "StackedCosts":
+        return StackedCosts(self._top.at_rate(rate), self._bottom.at_rate(rate))
+
     def reach_classes(self) -> Ints:
         pairs = np.column_stack([self._top.reach_classes(), self._bottom.reach_classes()])
         return np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
