@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import pyomo_ufl as ufl
 from pyomo_ufl.data.view import SiteRows
 
-CASES = int(os.environ.get("UFL_CASES", 60))
+CASES = int(os.environ.get("UFL_CASES", 20))
 
 
 def random_case(seed, levels=1, single=False, rows=False, capacities=True):

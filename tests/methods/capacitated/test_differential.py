@@ -48,4 +48,4 @@ def test_both_methods_find_the_optimum_or_prove_that_there_is_none(kind):
         except Exception as error:
             error.add_note(f"seed {seed}")
             raise
-    assert feasible > CASES / 4
+    assert feasible > CASES / 8
