@@ -17,8 +17,8 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 from pyomo_ufl.backends.table import Backend
 
 # Pyomo's private fields: where a solver object keeps the library's own model, and what else it knows of its last model.
-LIBRARY_MODELS = ("_solver_model", "_cplex_model")
-LAST_MODEL = (*LIBRARY_MODELS, "_pyomo_model", "_model", "_last_results_object")
+LIBRARY_MODELS = ("_solver_model", "_cplex_model", "_xp_prob")
+LAST_MODEL = (*LIBRARY_MODELS, "_pyomo_model", "_model", "_last_results_object", "_last_solution_loader")
 PUBLIC_STATE = ("config", "options", "name", "results")
 
 
@@ -64,15 +64,23 @@ def call(solver: Any, backend: Backend, model: Any, request: Request) -> Reply:
 def borrowed(solver: Any) -> Iterator[None]:
     """The solver forgets its model meanwhile. Then it gets that back, with its options and its last results."""
     state = getattr(solver, "__dict__", {})
-    before = {name: value for name, value in state.items() if name.startswith("_") or name in PUBLIC_STATE}
-    files = TempfileManager.push()
+    before, files = _pyomos_part(state), TempfileManager.push()
     try:
         if isinstance(solver, SolverBase | AppsiSolver) or "_solver_model" in state:
             state.update({name: None for name in LAST_MODEL if name in state})
         if isinstance(solver, AppsiSolver) and "_writer" in state:
             state["_writer"] = type(state["_writer"])()
+        if set_controls := getattr(solver, "_apply_solver_controls", None):  # the new Xpress keeps no model to stop
+
+            def keep(problem: Any, config: Any) -> None:
+                state["_xp_prob"] = problem
+                set_controls(problem, config)
+
+            state["_apply_solver_controls"] = keep
         yield
     finally:
+        for name in _pyomos_part(state).keys() - before.keys():
+            del state[name]
         state.update(before)
         while TempfileManager.pop() is not files:  # a call that was cut short has left its own on top
             pass
@@ -97,6 +105,10 @@ def objective_of(model: Any) -> Any:
     return next(model.component_data_objects(pyo.Objective, active=True))
 
 
+def _pyomos_part(state: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in state.items() if name.startswith("_") or name in PUBLIC_STATE}
+
+
 def _options(own: Mapping[str, Any], backend: Backend, request: Request) -> dict[str, Any]:
     """Ours come last, because solvers take the last of two spellings."""
     asked = {
@@ -106,7 +118,7 @@ def _options(own: Mapping[str, Any], backend: Backend, request: Request) -> dict
         backend.gap: request.gap,
         backend.abs_gap: request.abs_gap,
     }
-    ours = {name: value for name, value in asked.items() if name and value is not None} | dict(backend.always)
+    ours = dict(backend.always) | {name: value for name, value in asked.items() if name and value is not None}
     theirs = {**own, **request.options}
     return {name: value for name, value in theirs.items() if name not in ours and not backend.withholds(name)} | ours
 

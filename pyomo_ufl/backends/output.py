@@ -8,6 +8,7 @@ import codecs
 import contextlib
 import logging
 import os
+import re
 import sys
 import tempfile
 import threading
@@ -20,6 +21,11 @@ from pyomo.common.log import LoggingIntercept
 
 STDOUT = 1
 RELAY_SECONDS = 0.1
+# The names of the threads that compiled code starts, and of the one in which Pyomo reads a program's output.
+SOLVERS_THREADS = r"Dummy-\d+|.*\(_mergedReader\)"
+
+# A solver takes the whole process's stdout, and Pyomo's stack of temporary files.
+TURN = threading.RLock()
 
 
 def write(stream: TextIO | None, text: str) -> None:
@@ -60,11 +66,15 @@ class Log:
 
 
 class _Switch:
-    """Stands in for stdout or stderr: the solver's writes go to the log, and other threads' go where they did."""
+    """Stands in for stdout or stderr: the solver's writes go to the log, and other threads' go where they did.
 
-    def __init__(self, stream: TextIO | None, log: Log, bypass: TextIO | None) -> None:
-        self._stream, self._log, self._bypass = stream, log, bypass
-        self._solving: threading.Thread | None = threading.current_thread()
+    Whoever keeps it after the solve, as a logging handler may, writes to the stream that it stood in for.
+    """
+
+    def __init__(self) -> None:
+        self._stream: TextIO | None = None
+        self._target: TextIO | None = None
+        self._solve: tuple[threading.Thread, Log] | None = None
         self._lock = threading.RLock()
 
     def __getattr__(self, name: str) -> Any:
@@ -72,27 +82,41 @@ class _Switch:
 
     def isatty(self) -> bool:
         with self._lock:
-            return is_terminal(self._bypass or self._stream)
+            return is_terminal(self._target)
 
     def write(self, text: str) -> int:
         thread = threading.current_thread()
         with self._lock:
-            # Pyomo relays a program's output from a thread of its own.
-            if self._solving and (thread is self._solving or thread.name.endswith("(_mergedReader)")):
-                return self._log.write(text)
-            self.pass_on(text)
+            if self._solve and (thread is self._solve[0] or re.fullmatch(SOLVERS_THREADS, thread.name)):
+                return self._solve[1].write(text)
+            write(self._target, text)
         return len(text)
 
     def flush(self) -> None:
         """Each write has flushed."""
 
-    def pass_on(self, text: str) -> None:
-        write(self._bypass or self._stream, text)
-
-    def release(self) -> None:
-        """Whoever has kept this object, as a logging handler may, now writes to the stream itself."""
+    @contextlib.contextmanager
+    def standing_in(self, name: str, log: Log, screen: TextIO | None) -> Iterator[None]:
+        if (stream := getattr(sys, name)) is self:  # another thread has saved and restored it
+            stream = self._stream
         with self._lock:
-            self._solving = self._bypass = None
+            self._stream, self._target = stream, _past_diversion(stream, screen)
+            self._solve = threading.current_thread(), log
+        handlers = [handler for handler in _stream_handlers() if vars(handler).get("stream", self) is stream]
+        holders: list[tuple[object, str]] = [(sys, name), *((handler, "stream") for handler in handlers)]
+        try:
+            for holder, attribute in holders:
+                setattr(holder, attribute, self)
+            yield
+        finally:
+            for holder, attribute in holders:
+                setattr(holder, attribute, stream)
+            with self._lock:
+                self._target, self._solve = stream, None
+
+
+# They last, because CPython's print crashes if its stream is freed under it.
+_SWITCHES = {"stdout": _Switch(), "stderr": _Switch()}
 
 
 def is_terminal(stream: TextIO | None) -> bool:
@@ -104,63 +128,61 @@ def is_terminal(stream: TextIO | None) -> bool:
 
 @contextlib.contextmanager
 def captured(streams: Sequence[TextIO] = ()) -> Iterator[Log]:
-    """Collect what this thread and its solver print or log, and copy it to the streams. One thread at a time."""
-    with contextlib.ExitStack() as stack:
+    """Collect what this thread and its solver print or log, and copy it to the streams. Threads take turns."""
+    with TURN, contextlib.ExitStack() as stack:
         file = stack.enter_context(tempfile.TemporaryFile("a+b", buffering=0))
-        log, screen = Log(file), stack.enter_context(_diverted_stdout(file))
-
-        def switch(stream: TextIO | None) -> Any:
-            made = _Switch(stream, log, screen if _descriptor(stream) == STDOUT else None)
-            stack.callback(made.release)
-            return made
-
+        log, screen, stdout = Log(file), stack.enter_context(_screen()), sys.stdout
+        for name, switch in _SWITCHES.items():
+            stack.enter_context(switch.standing_in(name, log, screen))
         if streams:
-            stack.enter_context(_relayed(log, [switch(stream) for stream in streams]))
-        stack.enter_context(contextlib.redirect_stdout(switch(sys.stdout)))
-        stack.enter_context(contextlib.redirect_stderr(switch(sys.stderr)))
+            stack.enter_context(_relayed(log, [_past_diversion(stream, screen) for stream in streams]))
+        for stream in (stdout, sys.__stdout__, *streams):
+            write(stream, "")  # what is still in its buffer comes first
+        if screen is not None:  # compiled code prints to the descriptor
+            stack.callback(os.dup2, screen.fileno(), STDOUT)
+            os.dup2(file.fileno(), STDOUT)
         stack.enter_context(LoggingIntercept(log, "pyomo", logging.WARNING))
         stack.callback(setattr, tee, "OVERRIDE_CAPTURE_OUTPUT", tee.OVERRIDE_CAPTURE_OUTPUT)
         tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.DISABLE
         yield log
 
 
-def _descriptor(stream: Any) -> int | None:
+def _stream_handlers() -> list[logging.Handler]:
+    handlers = [*logging.getLogger().handlers, *logging.getLogger("pyomo_ufl").handlers]
+    return [handler for handler in handlers if isinstance(handler, logging.StreamHandler)]
+
+
+def _past_diversion(stream: Any, screen: TextIO | None) -> TextIO | None:
     try:
-        return int(stream.fileno())
+        return screen if stream.fileno() == STDOUT else stream
     except (AttributeError, OSError, ValueError):
-        return None
+        return stream
 
 
 @contextlib.contextmanager
-def _diverted_stdout(file: IO[bytes]) -> Iterator[TextIO | None]:
-    """Send what compiled code prints to the file. Yields a stream to where it went before."""
-    for stream in (sys.stdout, sys.__stdout__):
-        write(stream, "")
+def _screen() -> Iterator[TextIO | None]:
+    """A stream to where the process's stdout leads now, if it has one."""
+    screen = None
+    with contextlib.suppress(OSError):
+        screen = open(os.dup(STDOUT), "w", encoding=getattr(sys.stdout, "encoding", None))  # noqa: SIM115
     try:
-        before = os.dup(STDOUT)
-    except OSError:  # the process has no stdout
-        yield None
-        return
-    screen = open(before, "w", encoding=getattr(sys.stdout, "encoding", None))  # noqa: SIM115
-    try:
-        os.dup2(file.fileno(), STDOUT)
         yield screen
     finally:
-        os.dup2(before, STDOUT)
-        with contextlib.suppress(OSError):  # a broken pipe
-            screen.close()
+        if screen is not None:
+            with contextlib.suppress(OSError):  # a broken pipe
+                screen.close()
 
 
 @contextlib.contextmanager
-def _relayed(log: Log, switches: list[_Switch]) -> Iterator[None]:
+def _relayed(log: Log, streams: list[TextIO | None]) -> Iterator[None]:
     done = threading.Event()
 
     def relay() -> None:
         sent, is_last = 0, False
         while not is_last:
             is_last, text = done.wait(RELAY_SECONDS), log.text()
-            for switch in switches:
-                switch.pass_on(text[sent:])
+            for stream in streams:
+                write(stream, text[sent:])
             sent = len(text)
 
     thread = threading.Thread(target=relay, daemon=True)

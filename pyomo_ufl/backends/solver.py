@@ -8,7 +8,6 @@ import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from types import FrameType
 from typing import Any, Literal, NamedTuple, TextIO
 
 import pyomo.environ as pyo
@@ -18,7 +17,7 @@ from pyomo_ufl.backends.finding import find
 from pyomo_ufl.backends.finding import find_programs as find_programs
 from pyomo_ufl.backends.interfaces import Reply, Request
 from pyomo_ufl.backends.interrupts import noting_ctrl_c
-from pyomo_ufl.backends.output import captured
+from pyomo_ufl.backends.output import TURN, captured
 from pyomo_ufl.backends.table import Backend, Ending, backend_of
 from pyomo_ufl.errors import SolverError, warn
 
@@ -27,9 +26,6 @@ TIME_SHARE = 0.9  # solvers look at their clocks only now and then
 HANDOVER_SECONDS = 5e-5  # for each row: what Pyomo takes outside the solver's own clock
 LONGEST_LIMIT = 1e6  # seconds; some solvers overflow on more
 SEEDS = 2_000_000_000
-
-# A solver takes the whole process's stdout, and Pyomo's stack of temporary files.
-_TURN = threading.RLock()
 
 
 class Outcome(NamedTuple):
@@ -72,7 +68,7 @@ class Solver:
         if isinstance(solver, Solver):
             self.name, self._solver, controls = solver.name, solver._solver, controls or solver.controls
         else:
-            with _TURN, captured():
+            with captured():
                 self.name, self._solver = find(solver)
         self.controls, self._backend = controls or Controls(), backend_of(self._solver, self.name)
         self._has_warned = False
@@ -93,7 +89,7 @@ class Solver:
         deadline = time.monotonic() + time_limit
         is_mip = any(x.is_integer() and not x.fixed for x in model.component_data_objects(pyo.Var))
         self._check_abilities(is_mip, time_limit)
-        gap, abs_gap = (gap or PROOF_GAP, abs_gap) if is_mip else (PROOF_GAP, 0.0)
+        gap, abs_gap = (min(gap or PROOF_GAP, 1.0), abs_gap) if is_mip else (PROOF_GAP, 0.0)
         seed = (self.controls.seed or 0) % SEEDS or None  # to CBC, 0 means the time of day
         threads, options, is_logged = self.controls.threads, self.controls.options, bool(self.controls.logs)
         request = Request(None, gap, abs_gap, warm_start and is_mip, threads, seed, options, is_logged)
@@ -102,7 +98,7 @@ class Solver:
             return outcome
         with _without_costs(model):  # now it cannot be unbounded
             status = self._attempt(model, request._replace(warm_start=False), deadline, is_mip).status
-        return Outcome("infeasible" if status in ("optimal", "feasible") else status)
+        return Outcome("unbounded" if status in ("optimal", "feasible") else status)
 
     def ask_for_duals(self, model: Any) -> None:
         """Call this before ``solve``. A solver that has none may fail if it is as much as asked."""
@@ -127,7 +123,7 @@ class Solver:
 
     def _attempt(self, model: Any, request: Request, deadline: float, is_mip: bool) -> Outcome:
         """One call of the solver. Its "infeasible" may stand for unbounded."""
-        if not _TURN.acquire(timeout=min(max(deadline - time.monotonic(), 0), threading.TIMEOUT_MAX)):
+        if not TURN.acquire(timeout=min(max(deadline - time.monotonic(), 0), threading.TIMEOUT_MAX)):
             return Outcome("limit")
         try:
             seconds = TIME_SHARE * (deadline - time.monotonic()) - HANDOVER_SECONDS * model.nconstraints()
@@ -141,28 +137,21 @@ class Solver:
         except Exception as error:
             raise SolverError(f"The solver {self.name!r} failed: {type(error).__name__}: {error}") from error
         finally:
-            _TURN.release()
+            TURN.release()
 
     def _call(self, model: Any, request: Request, is_mip: bool) -> Outcome:
         solver, backend, began = self._solver, self._backend, time.monotonic()
         logs = [*self.controls.logs, *interfaces.own_logs(solver)]
-        with captured(logs) as log, interfaces.borrowed(solver), noting_ctrl_c(self._stop) as pressed:
+        ctrl_c = noting_ctrl_c(backend, lambda: interfaces.library_model(solver))
+        with captured(logs) as log, interfaces.borrowed(solver), ctrl_c as pressed:
             with _fresh_threads(backend):
                 reply = interfaces.call(solver, backend, model, request)
             is_late = time.monotonic() - began >= (request.time_limit or math.inf)
             ending = "interrupt" if pressed.is_set() else self._ending(reply, log.text(), request, is_late)
             outcome = self._outcome(model, request, reply, ending, log.text(), is_mip)
-        if ending == "interrupt":
+        if ending == "interrupt" or pressed.is_set():
             raise Interrupted(outcome)
         return outcome
-
-    def _stop(self, frame: FrameType | None) -> bool:
-        """Ask the solver to end, if this frame is a callback from its library."""
-        model, module = interfaces.library_model(self._solver), frame.f_globals.get("__name__", "") if frame else ""
-        if self._backend.stop is None or model is None or not module.startswith(self._backend.name):
-            return False
-        self._backend.stop(model)
-        return True
 
     def _ending(self, reply: Reply, log: str, request: Request, is_late: bool) -> Ending:
         backend, model = self._backend, interfaces.library_model(self._solver)

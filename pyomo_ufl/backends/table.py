@@ -46,7 +46,8 @@ class Backend:
 
     integers: bool = True
     duals: bool = True
-    stop: Callable[[Any], object] | None = None  # for a library that leaves Ctrl-C to Python, and calls back to it
+    stop: Callable[[Any], object] | None = None  # for a library that does not stop at Ctrl-C by itself
+    removes_handler: bool = False  # of Ctrl-C, while it solves
     reset_threads: Callable[[], object] | None = None
 
     def withholds(self, option: str) -> bool:
@@ -79,6 +80,7 @@ BACKENDS = (
         threads="threads",
         seed="random_seed",
         withheld="objective(bound|target)",
+        logged_solution=r"Solution status +feasible",
         stop=lambda highs: highs.cancelSolve(),
         reset_threads=_reset_highs_threads,
     ),
@@ -103,7 +105,7 @@ BACKENDS = (
         abs_gap="allowableGap",
         threads="threads",
         seed="randomCbcSeed",
-        always={"increment": 1e-6},
+        always={"increment": 1e-6},  # it sets allowableGap too, so it goes before that
         withheld="ratio.*|allow.*|inc.*|cuto(ff?)?",
         endings={"Result - User ctrl-c": "interrupt"},
         logged_solution=r"(?m)^Objective value: ",
@@ -159,6 +161,8 @@ BACKENDS = (
         withheld="mipgap|mipabscutoff",
         endings={"^1$": "time", "^(2|9)$": "interrupt", "^5$": "optimal"},
         status=lambda xpress: int(xpress.attributes.stopstatus),
+        stop=lambda xpress: xpress.interrupt(),
+        removes_handler=True,
     ),
     Backend(
         "ipopt", time_limit="max_cpu_time", endings={"local infeasibility|diverging": "no optimum"}, integers=False

@@ -2,11 +2,13 @@
 
 import logging
 import math
+import shutil
 import sys
 import threading
 import time
 from typing import Any, Self
 
+from pyomo_ufl.backends.output import is_terminal, write
 from pyomo_ufl.data.precision import relative_gap
 
 QUIET_SECONDS = 1.0
@@ -16,7 +18,7 @@ logger = logging.getLogger("pyomo_ufl")
 
 class Progress:
     def __init__(self, shown: bool | None = None) -> None:
-        self._shown = bool(sys.stderr and sys.stderr.isatty()) if shown is None else shown
+        self._shown = is_terminal(sys.stderr) if shown is None else shown
         self._line, self._logged_at = "preparing", -math.inf
         self._done, self._display = threading.Event(), threading.Thread(target=self._show, daemon=True)
 
@@ -45,17 +47,12 @@ class Progress:
     def _show(self) -> None:
         if self._done.wait(QUIET_SECONDS):
             return
-        from rich.console import Console
-        from rich.live import Live
-
-        began, console = time.monotonic() - QUIET_SECONDS, Console(file=sys.stderr, highlight=False)
-        with Live(
-            console=console, transient=True, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
-        ) as live:
-            while not self._done.is_set():
-                line = f"{time.monotonic() - began:4.0f} s  {self._line}"
-                if console.is_terminal:
-                    live.update(line, refresh=True)
-                else:
-                    console.print(line)
-                self._done.wait(0.2 if console.is_terminal else QUIET_SECONDS)
+        began, is_redrawn, line = time.monotonic() - QUIET_SECONDS, is_terminal(sys.stderr), ""
+        while not self._done.is_set():
+            last, line = line, f"{time.monotonic() - began:4.0f} s  {self._line}"
+            if is_redrawn:
+                line = line[: shutil.get_terminal_size().columns - 1].ljust(len(last))
+            write(sys.stderr, f"\r{line}" if is_redrawn else f"{line}\n")
+            self._done.wait(0.2 if is_redrawn else QUIET_SECONDS)
+        if is_redrawn:
+            write(sys.stderr, f"\r{' ' * len(line)}\r")

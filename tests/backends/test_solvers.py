@@ -1,6 +1,7 @@
 """The core LP and the core MIP through every solver."""
 
 import contextlib
+import itertools
 import signal
 import subprocess
 
@@ -12,8 +13,10 @@ from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.opt import SolverResults, TerminationCondition
 
 import pyomo_ufl as ufl
-from pyomo_ufl.backends.solver import Solver
+from pyomo_ufl.backends.solver import Controls, Solver
 from pyomo_ufl.relaxation.restricted_lp import solve_relaxation
+from tests.backends.models import knapsack, market_split
+from tests.backends.ways import made
 from tests.instances import fractional_instances, problem_of
 from tests.oracles import brute_force, full_lp, price_bound
 from tests.support import SOLVERS, needs_solver
@@ -126,7 +129,9 @@ def test_a_solver_that_is_killed_at_the_time_limit_loses_no_solution():
         def solve(self, model, **options):
             raise subprocess.TimeoutExpired("solver", options["timelimit"])
 
-    result = ufl.solve(PLANE, "exact", solver=Overrunning(None), time_limit=600)
+    with pytest.warns(ufl.UFLWarning, match="time limit cannot be set on the solver 'broken'") as caught:
+        result = ufl.solve(PLANE, "exact", solver=Overrunning(None), time_limit=600)
+    assert len(caught) == 1
     assert result.stopped == "time limit"
     assert result.lower_bound <= brute_force(PLANE) <= result.cost
 
@@ -137,3 +142,51 @@ def test_every_solver_can_stop_at_a_gap(solver):
     result = ufl.solve(instance, "exact", solver=needs_solver(solver), gap=0.08)
     assert result.gap <= 0.08
     assert result.lower_bound <= ufl.solve(instance, "exact").cost
+
+
+@pytest.mark.parametrize("solver", [*SOLVERS, "scip", "gurobi", "cplex_direct", "xpress"])
+def test_no_bound_exceeds_the_optimum_at_any_gap(solver):
+    """A solver may cut off solutions that would gain less than its gap, and then forget them in its bound."""
+    solver, choices = Solver(made(solver)), np.array(list(itertools.product((0, 1), repeat=14)))
+    for seed, gap in enumerate([0.1, 0.03, 0.01, 1e-3, None] * 2):
+        rng, model = np.random.default_rng(seed), pyo.ConcreteModel()
+        rows = rng.integers(1, 40, (3, 14))
+        costs, constant = rows.mean(0) + rng.random(14), [0, -300, 1e5][seed % 3]
+        model.x = pyo.Var(range(14), domain=pyo.Binary)
+        model.rows = pyo.Constraint(range(3), rule=lambda m, r, a=rows: sum(a[r, k] * m.x[k] for k in m.x) >= 140)
+        model.cost = pyo.Objective(expr=constant + sum(costs[k] * model.x[k] for k in model.x))
+        best = constant + (choices @ costs)[(choices @ rows.T >= 140).all(1)].min()
+        status, bound = solver.solve(model, gap=gap)
+        assert status == "optimal"
+        assert best - 1.2 * (gap or 1e-7) * abs(best) - 1e-6 <= bound <= best + 1e-6
+
+
+def test_a_missing_program_gives_way_to_the_library(monkeypatch):
+    made("cplex_direct")
+    monkeypatch.setattr(type(pyo.SolverFactory("cplex")), "available", lambda *_: False)
+    assert Solver("cplex").solve(knapsack()).status == "optimal"
+
+
+def test_a_solve_that_the_user_has_replaced_is_called():
+    own, calls = pyo.SolverFactory("highs"), []
+    solve = own.solve
+    own.solve = lambda model, **keywords: calls.append(dict(own.options)) or solve(model, **keywords)
+    assert Solver(own, Controls({"presolve": "off"}, seed=4)).solve(knapsack(1000)) == ("optimal", 691)
+    assert [(options["presolve"], options["random_seed"]) for options in calls] == [("off", 4)]
+
+
+def test_highs_may_have_other_threads_than_in_the_users_own_solves():
+    for threads in (2, 1):
+        assert Solver(controls=Controls(threads=threads)).solve(knapsack()).status == "optimal"
+        assert pyo.check_optimal_termination(pyo.SolverFactory("highs").solve(knapsack(), options={"threads": 3}))
+    Solver().solve(knapsack())
+
+
+def test_a_solver_without_a_row_gives_the_bound_that_it_reports():
+    class Homemade:
+        def solve(self, model, load_solutions):
+            return pyo.SolverFactory("highs").solve(model, load_solutions=load_solutions, options={"mip_rel_gap": 0.05})
+
+    status, bound = Solver(Homemade()).solve(model := market_split(constant=1e4))
+    assert status == "optimal"
+    assert bound == pytest.approx(1e4) != pyo.value(model.cost)
