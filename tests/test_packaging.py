@@ -6,9 +6,8 @@ import shutil
 import subprocess
 import sys
 import venv
+import zipfile
 from pathlib import Path
-
-import pytest
 
 from tests.support import unavailable
 
@@ -40,10 +39,16 @@ def run(*command, cwd, code=0):
     return done
 
 
-def wheel_of(source):
-    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", "dist", ".", cwd=source)
-    (wheel,) = source.glob("dist/*.whl")
+def wheel_of(requirement, folder):
+    """What pip builds, and then installs, when it is asked for this."""
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, requirement, cwd=folder.parent)
+    (wheel,) = folder.glob("*.whl")
     return wheel
+
+
+def contents(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
 
 
 def git_url_of(source):
@@ -55,17 +60,19 @@ def git_url_of(source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize("published", [wheel_of, git_url_of])
-def test_a_clean_install_solves_a_file_and_a_model(published, tmp_path):
+def test_a_clean_install_from_a_folder_or_from_git_solves_a_file_and_a_model(tmp_path):
     source, home, programs = tmp_path / "source", tmp_path / "home", tmp_path / "venv" / "bin"
     shutil.copytree(ROOT / "pyomo_ufl", source / "pyomo_ufl", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, source)
+    from_git, wheel = wheel_of(git_url_of(source), tmp_path / "git"), wheel_of(source, tmp_path / "folder")
+    assert contents(from_git) == contents(wheel)  # so one install stands for both
+    shutil.rmtree(source)
+
     home.mkdir()
     venv.create(programs.parent, symlinks=True)
     pip = sys.executable, "-m", "pip", "--python", programs / "python"
-    run(*pip, "install", "--no-compile", published(source), cwd=home)
-    shutil.rmtree(source)
+    run(*pip, "install", "--no-compile", wheel, cwd=home)
 
     (home / "costs.csv").write_text(COSTS)
     answer = json.loads(run(programs / "pyomo-ufl", "solve", "costs.csv", "--json", cwd=home).stdout)
