@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,16 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# What leans most on Pyomo, less the interfaces that its lowest version lacks.
+ON_LOWEST_PYOMO = r"backends/test_(private_fields|output|conformance.*\b(\w*highs|glpk|gurobi_persistent)\])"
+ON_LOWEST_PYOMO += r"|plugins/test_(solver|transformation)\.py|formulations/"
+NEWER_INTERFACES = r"new:(xpress|scip)|scip_(direct|persistent)|xpress_\w+_v2"
+
+
+def pytest_itemcollected(item):
+    if re.search(ON_LOWEST_PYOMO, item.nodeid) and not re.search(NEWER_INTERFACES, item.nodeid):
+        item.add_marker("lowest_pyomo")
 
 
 @pytest.fixture(scope="session")
