@@ -12,14 +12,18 @@ from pyomo_ufl.cli.terminal import BAD_INPUT
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.io import atomic
 from pyomo_ufl.io.options import Repeated
-from pyomo_ufl.io.reading import READERS, read
+from pyomo_ufl.io.reading import CHOICES, READERS, read
 from pyomo_ufl.io.tables.headers import ROLES, key
 from pyomo_ufl.io.text import as_path, split_sheet
 from pyomo_ufl.plotting import canvas
 
 NO_LIMIT = ("none", "inf")
 RULES = ("use_capacities", "single_source", "must_open", "must_close", "radius", "penalty")
-READING = ("sites", "clients", "sheet", "rows", "metric", "decimal", "encoding", "format")
+READING = (
+    *("sites", "clients", "ignore", "site_kind", "sheet", "decimal", "encoding", "format"),
+    *("rows", "header", "row_names", "no_route", "symmetric", "self_cost"),
+    *("metric", "coordinates", "crs", "skip_unlocated"),
+)
 SOLVING = ("method", "solver", "seed", "time_limit", "effort", "polish", "gap", "gamma", "delta", "clustering")
 
 
@@ -90,13 +94,37 @@ def declare_reading(parser: argparse.ArgumentParser) -> None:
         metavar="ROLE=NAME",
         help=f"which column plays a role: {', '.join(ROLES)}; with no NAME, none does",
     )
-    add("--sheet", metavar="NAME", help="the sheet of a workbook; any FILE may also be written BOOK.xlsx#NAME")
-    add("--rows", choices=("sites", "clients"), help="what the rows of a cost matrix are")
-    add("--metric", metavar="NAME", help="euclidean (the default) or manhattan, for x and y")
+    add("--ignore", action="append", metavar="NAME", help="a column or a row to leave out; may repeat")
+    add("--site-kind", action="append", metavar="VALUE", help="what marks a site in the column of kinds; may repeat")
+    add("--sheet", metavar="NAME", help="the sheet or layer; any FILE may also be written BOOK.xlsx#NAME")
     add("--rate", type=number, action="append", metavar="X", help="cost per unit of demand and distance, or each hop's")
     add("--decimal", metavar="MARK", help='"." or ",", where a number like 1,234 leaves doubt')
     add("--encoding", metavar="NAME", help="for text that is neither Unicode nor Windows-1252")
     add("--format", choices=READERS, metavar="NAME", help=f"overrule recognition: {', '.join(READERS)}")
+    _declare_costs(parser)
+    _declare_points(parser)
+
+
+def _declare_costs(parser: argparse.ArgumentParser) -> None:
+    add, either = parser.add_argument_group("tables of costs").add_argument, argparse.BooleanOptionalAction
+    add("--rows", choices=CHOICES["rows"], help="what the rows of a cost matrix are")
+    add("--header", action=either, help="whether a first row of numbers holds names")
+    add("--row-names", action=either, help="whether a first column of numbers holds names")
+    add("--no-route", action="append", metavar="VALUE", help="a cell with this value forbids the link; may repeat")
+    add("--symmetric", action=either, help="whether a cost that is given one way holds the other way too")
+    add("--self-cost", type=_cost_or_none, metavar="X", help="for a place with no cost to itself, such as 0; or none")
+
+
+def _declare_points(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("points").add_argument
+    add("--metric", metavar="NAME", help="euclidean (the default) or manhattan, for x and y")
+    add("--coordinates", choices=CHOICES["coordinates"], help="what they are; the last two are for a pair in one cell")
+    add("--crs", metavar="NAME", help="the coordinate reference system of x and y or of a layer, such as EPSG:27700")
+    add("--skip-unlocated", action="store_true", help="leave out the rows without coordinates, and list them")
+
+
+def _cost_or_none(text: str) -> float:
+    return math.inf if (cost := limit(text)) is None else cost
 
 
 def declare_solving(parser: argparse.ArgumentParser) -> None:

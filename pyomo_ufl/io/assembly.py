@@ -5,6 +5,8 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl.data.base import BaseInstance
 from pyomo_ufl.data.instance import Instance
@@ -40,14 +42,14 @@ def assemble(
     }
     shared = _shared(len(levels), options) | {"clients": clients, "demand": demand}
     unused = [level.capacity if used is None else None for level, used in zip(levels, each["capacity"], strict=True)]
-    if any(capacity is not None for capacity in unused):
+    if has_unused := any(capacity is not None for capacity in unused):
         options.notes.append("The capacities in the data are not used; --use-capacities uses them.")
     instance: BaseInstance
     if len(levels) > 1:
         instance = MultilevelInstance(**each, **shared, notes=options.notes)
     else:
         instance = Instance(**{key: only for key, (only,) in each.items()}, **shared, notes=options.notes)
-    return instance
+    return instance.with_unused_capacity(instance.shaped(unused), load) if has_unused else instance
 
 
 def amend(instance: BaseInstance, name: str, options: Options) -> Any:
@@ -66,7 +68,10 @@ def amend(instance: BaseInstance, name: str, options: Options) -> Any:
 
 
 def _unused_capacity(instance: BaseInstance) -> Sequence[Floats | None]:
-    return [None] * instance.view.depth
+    if instance.unused_capacity is None:
+        return [None] * instance.view.depth
+    ends = np.cumsum([len(level.labels) for level in instance.view.levels])
+    return [each if np.isfinite(each).any() else None for each in np.split(instance.unused_capacity[0], ends[:-1])]
 
 
 def _by_level(name: str, levels: Sequence[FiledLevel], options: Options) -> dict[str, list[Any]]:

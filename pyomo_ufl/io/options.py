@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_ufl._support.arguments import as_number
-from pyomo_ufl.errors import InputError, warn
+from pyomo_ufl.errors import InputError
 
 
 class Repeated(list[Any]):
@@ -16,7 +16,7 @@ class Repeated(list[Any]):
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of ``read``. Readers add to ``notes`` what the summary should say."""
+    """The arguments of ``read``. Readers add to ``notes`` what the summary should say, and to ``doubts``."""
 
     opening_cost: Any = None
     min_open: Any = None
@@ -37,7 +37,18 @@ class Options:
     rate: Any = None
     decimal: str | None = None
     encoding: str | None = None
+    no_route: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+    header: bool | None = None
+    row_names: bool | None = None
+    symmetric: bool | None = None
+    self_cost: float | None = None
+    coordinates: str | None = None
+    crs: Any = None
+    skip_unlocated: bool = False
+    site_kind: Sequence[str] = ()
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     @property
     def wants_capacities(self) -> bool:
@@ -45,8 +56,9 @@ class Options:
         return self.use_capacities or any(self.columns.get("capacity", ()))
 
     def doubt(self, message: str) -> None:
-        """Warn of a reading that may be wrong. The message gives the flag that settles it."""
-        warn(message)
+        """Keep a warning of a reading that may be wrong. The message gives the flag that settles it."""
+        if message not in self.doubts:
+            self.doubts.append(message)
 
     def opening_costs(self, in_file: Sequence[Any], source: str) -> list[Any]:
         """For each level the caller's opening costs, or else those ``in_file``, where None stands for none."""

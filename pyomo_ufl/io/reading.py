@@ -1,5 +1,6 @@
 """``read``: recognise a file's format from its content, and hand it to that format's reader."""
 
+import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -7,25 +8,34 @@ from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_ufl._support.arguments import as_flag
-from pyomo_ufl.errors import InputError, unknown
+from pyomo_ufl._support.arguments import as_flag, as_number
+from pyomo_ufl.errors import InputError, unknown, warn
 from pyomo_ufl.io import benchmarks, saved, tables
 from pyomo_ufl.io.options import Options
-from pyomo_ufl.io.tables import ampl_data, excel
+from pyomo_ufl.io.tables import ampl_data, files, layers
 from pyomo_ufl.io.tables.headers import ROLES
-from pyomo_ufl.io.text import FileName, as_path, decode, read_bytes, split_sheet
+from pyomo_ufl.io.text import as_path, decode, read_bytes, split_sheet
 
+TABLE_READERS = {"csv": tables.read_delimited, "ampl": tables.read_ampl, "geojson": tables.read_geojson}
 READERS: dict[str, Callable[[str, str, Options], Any]] = {
     **benchmarks.READERS,
-    "csv": tables.read_delimited,
-    "ampl": tables.read_ampl,
+    **TABLE_READERS,
     "json": saved.read_instance,
 }
-ONLY_FOR_TABLES = ("sites", "clients", "columns", "rows", "metric", "rate", "decimal")
+ONLY_FOR_TABLES = (
+    *("sites", "clients", "columns", "rows", "metric", "rate", "decimal", "no_route", "ignore", "header"),
+    *("row_names", "symmetric", "self_cost", "coordinates", "crs", "skip_unlocated", "site_kind"),
+)
+CHOICES = {
+    "rows": ("sites", "clients"),
+    "decimal": (".", ","),
+    "coordinates": ("degrees", "radians", "plane", "lat-lon", "lon-lat"),
+    "format": tuple(READERS),
+}
 
 
 def read(
-    path: FileName,
+    path: Any,
     opening_cost: Any = None,
     *,
     min_open: int | Sequence[int | None] | None = None,
@@ -37,41 +47,83 @@ def read(
     penalty: Any = None,
     must_open: Any = None,
     must_close: Any = None,
-    sites: FileName | Sequence[FileName] | None = None,
-    clients: FileName | None = None,
+    sites: Any = None,
+    clients: Any = None,
     columns: Mapping[str, str | Sequence[str] | None] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    site_kind: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     rows: str | None = None,
+    header: bool | None = None,
+    row_names: bool | None = None,
+    no_route: Any = None,
+    symmetric: bool | None = None,
+    self_cost: float | None = None,
+    coordinates: str | None = None,
+    crs: Any = None,
+    skip_unlocated: bool = False,
     metric: str | None = None,
     rate: Any = None,
     decimal: str | None = None,
     encoding: str | None = None,
     format: str | None = None,
 ) -> Any:
-    """The ``Instance`` or ``MultilevelInstance`` in a file. Its ``notes`` say how the file was understood.
+    """Read a problem from a file or a DataFrame. Each keyword is a flag of ``pyomo-ufl solve`` too.
 
     Args:
-        path: A table of points or of costs (CSV, TSV, xlsx, AMPL data), a benchmark file (OR-Library, UflLib, pmed,
-            two-level, TSPLIB), or what ``save`` wrote.
+        path: A table of points or of costs (CSV, TSV, xlsx, AMPL data, Parquet, a DataFrame), a map layer (GeoJSON,
+            a shapefile, GeoPackage, a GeoDataFrame), a benchmark file, or what ``save`` wrote.
         opening_cost: For every site, in place of the file's; or a list with one for each level.
-        min_open, max_open: Limits on the number of open sites.
+        min_open, max_open: Limits on the number of open sites. On several levels, a list with a limit or None for each.
+        capacity: For every site, in place of the file's; or a list with one or None for each level.
+        use_capacities: Keep to the file's capacities. Otherwise ``solve`` only warns when a plan exceeds them.
+        single_source, penalty: As for ``Instance``.
+        radius: Longer links to clients are forbidden. It is in the file's unit, before ``rate``.
+        must_open, must_close: A site's name, or a list of names. "2:Hull" is Hull on level 2.
         sites: A table of the sites, or a list with one for each level, starting next to the clients.
         clients: A table of the clients.
-        columns: ``{role: header}`` where the headers leave doubt; None for a header leaves the role empty.
-            The roles are site, client, cost, demand, opening_cost, lat, lon, x, y and level.
-        sheet: The sheet of a workbook. Any of the files may also be written as "book.xlsx#Sheet".
+        columns: ``{role: header}`` where the headers leave doubt; None for a header leaves the role empty. The roles
+            are site, client, cost, demand, opening_cost, capacity, lat, lon, x, y, point, level, must_open, must_close
+            and kind. "A+B" for the demand sums two columns.
+        ignore: Names of columns or rows to leave out.
+        site_kind: The values in the column of kinds that mark sites.
+        sheet: The sheet of a workbook, or the layer of a GeoPackage. Any file may also be written "book.xlsx#Sheet".
         rows: "sites" or "clients": what the rows of a matrix are.
+        header, row_names: Whether a matrix's first row, or first column, holds names, though it is made of numbers.
+        no_route: A value, or a list of values, that forbids a link, as NA, NaN, NULL, #N/A and a blank always do.
+        symmetric: Whether a cost that is given in one direction holds in the other too.
+        self_cost: What a place without a cost to itself pays to serve itself; inf if it cannot.
+        coordinates: "degrees", "radians" or "plane"; for a pair in one cell also "lat-lon" or "lon-lat".
+        crs: The coordinate reference system of x and y, or of a layer, such as "EPSG:27700".
+        skip_unlocated: Leave out the rows that have no coordinates, and list them.
         metric: "euclidean" (the default) or "manhattan", for x and y. Lat and lon give great-circle km.
         rate: The cost of one unit of demand over one unit of distance; or a list with one for each hop.
         decimal: "." or ",", where the numbers leave doubt.
         encoding: For text that is neither Unicode nor Windows-1252.
-        format: "orlib", "simple", "pmed", "two-level", "tsplib", "csv", "ampl" or "json", to overrule recognition.
+        format: To overrule recognition: "orlib", "simple", "pmed", "two-level", "tsplib", "plc", "holmberg",
+            "fernandes", "csv", "ampl", "geojson" or "json".
+
+    Returns:
+        An ``Instance`` or a ``MultilevelInstance``. Its ``notes`` say how the file was understood. A reading that may
+        be wrong gives a ``UFLWarning``, which names the option that settles it.
+
+    Raises:
+        InputError: The file cannot be read, or can be read in two ways. The message says where, and what to give.
+        InfeasibleError: The problem plainly has no solution.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "costs.csv")
+    ...     _ = path.write_text("Depot,Ash,Elm,Fixed cost\\nNorth,1,NA,4\\nSouth,8,1,5\\n")
+    ...     instance = ufl.read(path, max_open=1)
+    >>> instance.notes[-1]
+    "Sites: 'North', 'South'. Clients: 'Ash', 'Elm'."
+    >>> ufl.solve(instance).open
+    ('South',)
     """
-    choices = {"rows": (rows, ("sites", "clients")), "decimal": (decimal, ".,"), "format": (format, READERS)}
-    for option, (value, allowed) in choices.items():
-        if value is not None and value not in list(allowed):
-            raise unknown(f"value of {option}:", value, allowed)
-    path, own_sheet = split_sheet(as_path(path))
+    for option, value in {"rows": rows, "decimal": decimal, "coordinates": coordinates, "format": format}.items():
+        if value is not None and value not in CHOICES[option]:
+            raise unknown(f"value of {option}:", value, CHOICES[option])
     options = Options(
         opening_cost=opening_cost,
         min_open=min_open,
@@ -79,28 +131,47 @@ def read(
         capacity=capacity,
         use_capacities=as_flag(use_capacities, "use_capacities"),
         single_source=as_flag(single_source, "single_source"),
-        radius=radius,
+        radius=None if radius == math.inf else radius,
         penalty=penalty,
-        must_open=_names(must_open),
-        must_close=_names(must_close),
-        sites=[as_path(name) for name in ([sites] if isinstance(sites, str | os.PathLike) else sites or ())],
-        clients=None if clients is None else as_path(clients),
+        must_open=_listed(must_open),
+        must_close=_listed(must_close),
+        sites=_listed(sites),
+        clients=clients,
         columns=_headers_by_role(columns or {}),
-        sheet=own_sheet if sheet is None else str(sheet),
+        ignore=[str(name) for name in _listed(ignore)],
+        site_kind=[str(kind) for kind in _listed(site_kind)],
+        sheet=None if sheet is None else str(sheet),
         rows=rows,
+        header=None if header is None else as_flag(header, "header"),
+        row_names=None if row_names is None else as_flag(row_names, "row_names"),
+        no_route=[str(value) for value in _listed(no_route)],
+        symmetric=None if symmetric is None else as_flag(symmetric, "symmetric"),
+        self_cost=self_cost if self_cost in (None, math.inf) else as_number(self_cost, "self_cost"),
+        coordinates=coordinates,
+        crs=crs,
+        skip_unlocated=as_flag(skip_unlocated, "skip_unlocated"),
         metric=metric,
         rate=rate,
         decimal=decimal,
         encoding=encoding,
     )
-    with PauseGC():  # a large table is millions of lists, and none is garbage
-        return _read(read_bytes(path), str(path), format, options)
+    try:
+        with PauseGC():  # a large table is millions of lists, and none is garbage
+            instance = _read(path, format, options)
+    except InputError as error:
+        if options.doubts:  # one of them may be the cause
+            error.args = (" Also: ".join([str(error), *options.doubts]),)
+        raise
+    for doubt in options.doubts:
+        warn(doubt)
+    return instance
 
 
-def _names(given: Any) -> list[Any]:
+def _listed(given: Any) -> list[Any]:
     if given is None:
         return []
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    is_one = isinstance(given, str | bytes | os.PathLike) or files.is_frame(given) or not isinstance(given, Iterable)
+    return [given] if is_one else list(given)
 
 
 def _headers_by_role(columns: Mapping[str, Any]) -> dict[str, list[str]]:
@@ -114,22 +185,27 @@ def _headers_by_role(columns: Mapping[str, Any]) -> dict[str, list[str]]:
     }
 
 
-def _read(raw: bytes, name: str, format: str | None, options: Options) -> Any:
-    if raw.startswith(excel.MAGIC):
-        return tables.read_workbook(raw, name, options)
-    if options.sheet is not None:
-        raise InputError(f"{name} is no xlsx workbook, so it has no sheet {options.sheet!r}.")
+def _read(source: Any, format: str | None, options: Options) -> Any:
+    if files.is_frame(source):
+        return tables.read(layers.from_frame(source, "The frame", options), options)
+    path, own_sheet = split_sheet(as_path(source))
+    raw, name = read_bytes(path), str(path)
+    if table := files.from_binary(raw, path, own_sheet if options.sheet is None else options.sheet, options):
+        return tables.read(table, options)
     text = decode(raw, name, options.encoding, options.notes)
     format = format or _recognise(text, name, options)
-    idle = [option for option in ONLY_FOR_TABLES if getattr(options, option) not in (None, [], {})]
-    if idle and format not in ("csv", "ampl"):
-        raise InputError(
-            f"--{idle[0].replace('columns', 'column')} applies to tables, but {name} is in {format} format."
-        )
+    idle = [option for option in ONLY_FOR_TABLES if _is_given(getattr(options, option))]
+    if idle and format not in TABLE_READERS:
+        flag = idle[0].replace("columns", "column").replace("_", "-")
+        raise InputError(f"--{flag} applies to tables, but {name} is in {format} format.")
     return READERS[format](text, name, options)
+
+
+def _is_given(value: Any) -> bool:
+    return bool(value) if isinstance(value, list | dict | bool) else value is not None
 
 
 def _recognise(text: str, name: str, options: Options) -> str:
     if re.match(r'\s*(\{|\[\s*[{\["])', text):
-        return "json"
+        return "geojson" if layers.is_geojson(text) else "json"
     return benchmarks.recognise(text, name, options) or ("ampl" if ampl_data.STATEMENT.search(text) else "csv")

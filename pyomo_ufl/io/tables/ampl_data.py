@@ -7,12 +7,13 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from pyomo_ufl.errors import InputError, some
-from pyomo_ufl.io.tables.numerals import Stored, is_number
+from pyomo_ufl.io.tables.numerals import PLAIN, Stored, is_number
 
 STATEMENT = re.compile(r"^\s*(?:param|set)[\s:][^;]{0,10000}?:=", re.MULTILINE)
 TOKEN = re.compile(r"""#.*|/\*[\s\S]*?\*/|"(?:[^"\n]|"")*"|'(?:[^'\n]|'')*'|[^\s()\[\]{}:;,=*#"']+""")
 # Pyomo would turn the ids 007 and 1.10 into 7 and 1.1, and reads only ASCII on every system.
 FRAGILE = re.compile(r"0\d[\w.]*|\d+\.\d+0|.*[^\x00-\x7f].*")
+ONLY_DEFAULT = re.compile(r"\bparam\s+(\w+)\s+default\s+([^\s:;]+)\s*(?::=\s*)?;")  # which Pyomo cannot read
 DISGUISED = re.compile(r"hex__([0-9a-f]+)")
 
 
@@ -22,10 +23,12 @@ class Param(NamedTuple):
     default: str
 
 
-def load(text: str, name: str) -> tuple[dict[str, set[str]], dict[str, Param]]:
+def load(text: str, name: str) -> tuple[dict[str, tuple[str, ...]], dict[str, Param]]:
     import pyomo.environ as pyo
 
     text = TOKEN.sub(lambda found: _disguised(found[0]), re.sub(r"[^\S\n]", " ", text))
+    only_defaults = {_text(found[1]): Param(0, {}, _number(_text(found[2]))) for found in ONLY_DEFAULT.finditer(text)}
+    text = ONLY_DEFAULT.sub(lambda found: "\n" * found[0].count("\n"), text)
     try:
         commands = _commands(text)
         if strangers := sorted({command[0] for command in commands} - {"set", "param"}):
@@ -43,10 +46,12 @@ def load(text: str, name: str) -> tuple[dict[str, set[str]], dict[str, Param]]:
     except Exception as error:  # Pyomo's reader raises whatever it meets
         reason = re.sub(r", column \d+", "", " ".join(_revealed(str(error)).split()))[:300].rstrip(".")
         raise InputError(f"{name} is not valid AMPL data: {reason}.") from None
-    defaults = {command[0]: _text(command[2]) for command in params if command[1] == "default"}
-    sets = {key: set(map(_text, members.get(None, ()))) for key, members in data.items() if key not in indices}
-    return sets, {
-        _text(param): Param(count, {_key(k): _text(v) for k, v in data.get(param, {}).items()}, defaults.get(param, ""))
+    defaults = {command[0]: _number(_text(command[2])) for command in params if command[1] == "default"}
+    sets = {key: tuple(map(_text, members.get(None, ()))) for key, members in data.items() if key not in indices}
+    return sets, only_defaults | {
+        _text(param): Param(
+            count, {_key(k): _number(_text(v)) for k, v in data.get(param, {}).items()}, defaults.get(param, "")
+        )
         for param, count in indices.items()
     }
 
@@ -76,6 +81,10 @@ def _commands(text: str) -> list[list[Any]]:
 
 def _text(token: Any) -> str:
     return Stored(repr(token)) if type(token) in (int, float) else _revealed(str(token)).strip()
+
+
+def _number(text: str) -> str:
+    return Stored(text) if PLAIN.fullmatch(text) else text
 
 
 def _key(index: Any) -> tuple[str, ...]:

@@ -1,8 +1,8 @@
 """Which column of a table plays which role."""
 
-import shlex
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,62 +10,118 @@ from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import numerals
-from pyomo_ufl.io.tables.headers import NAMING_ROLES, NUMERIC_ROLES, Meaning, key, meaning, unit_of
-from pyomo_ufl.io.tables.table import Table, refuse
+from pyomo_ufl.io.tables.cells import Cells
+from pyomo_ufl.io.tables.headers import NAMING_ROLES, NUMERIC_ROLES, RULES, Fit, Meaning, key, meaning, unit_of
+from pyomo_ufl.io.tables.table import Table, flag
 
-DEGREES = {"lat": ("latitude", 90), "lon": ("longitude", 360)}
+DEGREES = ("lat", "lon")
+AXES = (*DEGREES, "x", "y")
+SAMPLE_CELLS = 50_000
+
+T = TypeVar("T")
 
 
 class Columns:
     """Finds roles by --column, or else by header, and remembers what it used for the summary."""
 
     def __init__(self, table: Table, options: Options) -> None:
-        self.table, self._options = table, options
-        self._meanings = [meaning(header) for header in table.header]
-        self._used: dict[int, str] = {}
+        self.table, self.options = table, options
+        self.meanings = [self._checked(k, meaning(header)) for k, header in enumerate(table.header)]
+        self.used: dict[int, str] = {}
         self._has_decimal_comma = False
-        for role in NUMERIC_ROLES:
+        for role, column in table.roles.items():
+            self.meanings[column] = Meaning(role, Fit.EXACT, True)
+        for role in (*NUMERIC_ROLES, *RULES, "kind"):
             for column in self.chosen(role):
-                self._meanings[column] = Meaning(role, exact=True)
+                self.meanings[column] = Meaning(role, Fit.EXACT, True)
+
+    def _checked(self, column: int, meant: Meaning) -> Meaning:
+        """A header that only hints at a kind of number needs numbers below it. A layer's geometry beats its columns."""
+        if meant.role in AXES and self.table.roles.keys() & set(AXES):
+            return Meaning()
+        is_hint = meant.fit < Fit.ENDING or meant.role == "capacity"
+        return Meaning() if meant.role in NUMERIC_ROLES and is_hint and self.is_text(column) else meant
 
     def chosen(self, role: str) -> list[int]:
         """The columns that --column names for this role."""
-        return next(filter(None, map(self.named, self._options.columns.get(role, ()))), [])
+        return next(filter(None, map(self.named, self.options.columns.get(role, ()))), [])
+
+    def is_declined(self, role: str) -> bool:
+        return "" in self.options.columns.get(role, ())
 
     def named(self, name: str) -> list[int]:
-        """The columns with this header, as it is written or else in any case and spacing."""
-        headers = [(k, header) for k, header in enumerate(self.table.header) if header and name]
-        return [k for k, h in headers if h == name] or [k for k, h in headers if key(h) == key(name)]
+        """The columns with this header, as written or in any case and spacing. One without goes by its number."""
+        headers = [(k, header or str(k + 1)) for k, header in enumerate(self.table.header) if name]
+        found = [k for k, h in headers if h == name] or [k for k, h in headers if key(h) == key(name)]
+        return [k for k in found if self.table.header[k]] or found
+
+    def summed(self) -> list[int]:
+        """The columns of --column demand=A+B."""
+        for name in self.options.columns.get("demand", ()):
+            if not self.named(name) and "+" in name and all(parts := [self.named(n.strip()) for n in name.split("+")]):
+                return [part[0] for part in parts]
+        return []
 
     def candidates(self, role: str) -> list[int]:
-        if (chosen := self.chosen(role)) or "" in self._options.columns.get(role, ()):
+        if (chosen := self.chosen(role)) or self.is_declined(role):
             return chosen
         taken = [*self.chosen("site"), *self.chosen("client")] if role in NUMERIC_ROLES else []
-        found = [k for k, meant in enumerate(self._meanings) if meant.role == role and k not in taken]
-        return [k for k in found if self._meanings[k].exact] or found
+        found = [k for k, meant in enumerate(self.meanings) if meant.role == role and k not in taken]
+        found = [k for k in found if self.meanings[k].is_clear or self.meanings[k].fit >= Fit.ENDING]
+        best = max((self.meanings[k].fit for k in found), default=Fit.NONE)
+        return [k for k in found if self.meanings[k].fit == best]
+
+    def fit(self, role: str) -> Fit:
+        """How well the role's columns fit it."""
+        if self.chosen(role):
+            return Fit.EXACT
+        return max((self.meanings[k].fit for k in self.candidates(role)), default=Fit.NONE)
 
     def spare(self) -> list[int]:
         """The columns that may hold names."""
-        return [k for k, meant in enumerate(self._meanings) if meant.role not in NUMERIC_ROLES]
+        return [k for k, meant in enumerate(self.meanings) if meant.role not in (*NUMERIC_ROLES, *RULES)]
+
+    def unused(self) -> list[int]:
+        return [k for k, header in enumerate(self.table.header) if header and k not in self.used]
 
     def find(self, role: str) -> int | None:
         found = self.candidates(role)
-        if len({tuple(self.table.cells(k)) for k in found}) > 1:
-            raise self.undecided(found, f"the {role.replace('_', ' ')}", role)
+        if len(found) > 1 and len({tuple(self.table.cells(k)) for k in found}) > 1:
+            fullest = max(found, key=lambda k: np.isfinite(self.sample[:, k]).sum())
+            raise self.undecided(found, f"the {role.replace('_', ' ')}", {role: fullest})
         return found[0] if found else None
 
-    def undecided(self, columns: Sequence[int], what: str, *roles: str) -> InputError:
-        headers = [self.table.header[k] for k in columns]
-        if len(set(headers)) < len(headers):
-            return InputError(f"{self.table.name} has more than one column {headers[0]!r} for {what}. Rename one.")
-        flags = " ".join(f"--column {shlex.quote(f'{r}={h}')}" for r, h in zip(roles, headers, strict=False))
-        return InputError(f"{self.table.name}: {some(headers, 12)} could each be {what}. Say which, as in: {flags}")
+    def if_possible(self, role: str, read: Callable[[], T]) -> T | None:
+        """A column that nobody asked for, and that its header only hints at, is passed over if it cannot be read."""
+        try:
+            return read()
+        except InputError as error:
+            is_idle = role == "capacity" and not self.options.wants_capacities
+            if not is_idle and (role == "capacity" or not Fit.NONE < self.fit(role) < Fit.ENDING):
+                raise
+            if not is_idle:
+                self.options.doubt(f"No {role.replace('_', ' ')} was read (--column {role}= confirms that). {error}")
+            for column in self.candidates(role):
+                self.used.pop(column, None)
+            return None
 
-    def missing(self, what: str, *roles: str) -> InputError:
-        flags = " ".join(f"--column {role}=NAME" for role in roles)
+    def flags(self, roles: Mapping[str, int | None]) -> str:
+        """What gives these columns these roles."""
+        names = {role: "NAME" if k is None else self.table.header[k] or k + 1 for role, k in roles.items()}
+        return " ".join(flag("column", f"{role}={name}") for role, name in names.items())
+
+    def undecided(self, columns: Sequence[int], what: str, likeliest: Mapping[str, int | None]) -> InputError:
+        headers = [self.table.header[k] for k in columns]
+        if twice := [header for header in headers if header and headers.count(header) > 1]:
+            return InputError(f"{self.table.name} has more than one column {twice[0]!r} for {what}. Rename one.")
+        return InputError(
+            f"{self.table.name}: {some(headers, 12)} could each be {what}. Say which, as in: {self.flags(likeliest)}"
+        )
+
+    def missing(self, what: str, likeliest: Mapping[str, int | None]) -> InputError:
         return InputError(
             f"{self.table.name}, {self.table.row_name(-1)}: found no column for {what} among "
-            f"{some(self.table.header, 12)}. Name it with {flags}"
+            f"{some(self.table.header, 12)}. Name it, as in: {self.flags(likeliest)}"
         )
 
     def label_column(self, side: str, known: Collection[str] = ()) -> int | None:
@@ -73,11 +129,14 @@ class Columns:
         if chosen := self.chosen(side):
             return chosen[0]
         other = "client" if side == "site" else "site"
-        by_header = [k for role in (side, *NAMING_ROLES, other) for k in self.candidates(role)]
-        by_header.sort(key=lambda k: not self._meanings[k].exact)
+        roles = [role for role in (side, *NAMING_ROLES, other) if self.fit(role) >= Fit.ENDING]
+        by_header = sorted(
+            (k for role in roles for k in self.candidates(role)), key=lambda k: not self.meanings[k].exact
+        )
         if known:
             return max([*by_header, *self.spare()], key=lambda k: self.overlap(k, known), default=None)
-        return next(iter([*by_header, *self.text_columns(), *(k for k in self.spare()[:1] if k == 0)]), None)
+        texts = [k for k in self.text_columns() if k not in self.chosen("kind")]
+        return next(iter([*by_header, *texts, *(k for k in self.spare()[:1] if k == 0)]), None)
 
     def overlap(self, column: int, known: Collection[str]) -> int:
         return len(set(self.table.labels(column)).intersection(known))
@@ -85,10 +144,25 @@ class Columns:
     def is_text(self, column: int) -> bool:
         """Whether none of the column's first few cells is a number."""
         cells = [row[column] for row in self.table.rows[:20] if row[column]]
+        if cells and all(map(numerals.is_missing, cells)):
+            cells = [cell for cell in self.table.cells(column) if not numerals.is_missing(cell)][:20]
+            return not any(map(numerals.is_number, cells)) if cells else column == 0
         return bool(cells) and not any(map(numerals.is_number, cells))
 
     def text_columns(self) -> list[int]:
         return list(filter(self.is_text, self.spare()))
+
+    @cached_property
+    def sample(self) -> Floats:
+        """The numbers in the first rows, with NaN for the other cells."""
+        rows = self.table.rows[: min(1000, max(20, SAMPLE_CELLS // len(self.table.header)))]
+        columns = zip(*rows, strict=True)
+        return np.array([numerals.to_floats(cells, numerals.evident_mark(cells) or ".") for cells in columns]).T
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether most of the column's first cells that are filled are numbers."""
+        filled = sum(not numerals.is_missing(row[column]) for row in self.table.rows[: len(self.sample)])
+        return 2 * int((~np.isnan(self.sample[:, column])).sum()) > filled
 
     def ends_in_a_sum(self) -> bool:
         """Whether the last row holds the sum of some column."""
@@ -99,32 +173,36 @@ class Columns:
         return False
 
     def use(self, column: int, role: str) -> None:
-        self._used.setdefault(column, role)
+        self.used.setdefault(column, role)
 
-    def numbers(self, role: str, needed: Mask | bool = True, header_role: str | None = None) -> Floats | None:
-        """The role's column, if there is one, with NaN for blanks that are not ``needed``."""
-        if (column := self.find(header_role or role)) is None:
-            return None
-        cells, where = self.table.cells(column), self.table.down(column)
-        values = self.table.numbers(cells, where, self.decimal_mark(cells, role in DEGREES), needed)
-        if role != "cost":
-            refuse(np.isinf(values), where, cells, "is not finite")
-        if role in ("demand", "level"):
-            refuse(values < 0, where, cells, f"is a negative {role}")
-        if role in DEGREES:
-            word, most = DEGREES[role]
-            refuse(np.abs(values) > most, where, cells, f"is a {word} beyond {most} degrees")
+    def cells(self, column: int, role: str, side: str | None = None) -> Cells:
+        """The column, to be read as numbers in this role. Errors name the rows if those are of one ``side``."""
+        texts, table = self.table.cells(column), self.table
         unit = "degrees" if role in DEGREES else self.unit(column)
         self.use(column, role + (f" in {unit}" if unit else ""))
+        labels = self.label_column(side) if side and not table.locate else None
+        names = () if labels is None else table.cells(labels)
+        return Cells(texts, table.down(column), self.decimal_mark(texts, role in DEGREES), table.usual_marks, names)
+
+    def numbers(self, column: int, role: str, needed: Mask | bool = True, side: str | None = None) -> Floats:
+        """With NaN for blanks that are not ``needed``."""
+        cells = self.cells(column, role, side)
+        values = cells.numbers(needed)
+        if role != "capacity":
+            cells.refuse(np.isinf(values), "is not finite")
+        if role in ("demand", "capacity", "level"):
+            cells.refuse(values < 0, f"is a negative {role}")
         return values
 
     def unit(self, column: int) -> str:
-        """What the header or the cells say the numbers are in, if they do."""
-        return unit_of(self.table.header[column]) or "".join(numerals.currencies(self.table.cells(column)))
+        """What the cells or the header say the numbers are in, if they do."""
+        own = numerals.unit(self.table.cells(column))
+        stated = None if column in self.table.roles.values() else unit_of(self.table.header[column])
+        return own if own == "minutes" else stated or own
 
     def decimal_mark(self, cells: Sequence[str], are_degrees: bool = False) -> str | None:
         """What the option says, or else these cells, or else the table's other numbers."""
-        mark = self._options.decimal or _own_mark(cells, are_degrees)
+        mark = self.options.decimal or _own_mark(cells, are_degrees)
         if not mark and numerals.first_doubtful(cells) is not None:
             mark = self._mark_of_table
         self._has_decimal_comma |= mark == ","
@@ -134,8 +212,8 @@ class Columns:
     def _mark_of_table(self) -> str | None:
         marks = {
             _own_mark(self.table.cells(k), meant.role in DEGREES)
-            for k, meant in enumerate(self._meanings)
-            if meant.role in NUMERIC_ROLES
+            for k, meant in enumerate(self.meanings)
+            if meant.role in NUMERIC_ROLES and k not in self.table.roles.values()
         } - {None}
         return marks.pop() if len(marks) == 1 else None
 
@@ -144,11 +222,11 @@ class Columns:
         table = self.table
         roles = ", ".join(
             f"{'column ' * (not table.header[k])}{table.title(k)} as {role.replace('_', ' ')}"
-            for k, role in sorted(self._used.items())
+            for k, role in sorted(self.used.items())
         )
         count = f"{len(table.rows):,} row" + "s" * (len(table.rows) > 1)
         lines = [f"{table.name}: {count}, with {roles}."] if roles else []
-        if roles and (unused := [header for k, header in enumerate(table.header) if header and k not in self._used]):
+        if roles and (unused := [table.header[k] for k in self.unused()]):
             lines.append(f"{table.name}: not used: {some(unused, 12)}.")
         return lines + [f"{table.name}: numbers have a decimal comma."] * self._has_decimal_comma
 

@@ -8,8 +8,7 @@ import re
 from collections import Counter
 
 from pyomo_ufl.errors import InputError
-from pyomo_ufl.io.options import Options
-from pyomo_ufl.io.tables.table import Row, Table, from_rows
+from pyomo_ufl.io.tables.table import Row
 
 SEPARATORS = "\t;|,"  # on a tie the earlier wins, since a comma may be a decimal mark
 DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[^\w\n]*(?=\n)', re.IGNORECASE)
@@ -25,12 +24,14 @@ def split(text: str, name: str) -> tuple[list[Row], str]:
     return _rows(text, name, separator), separator
 
 
-def read(text: str, name: str, options: Options) -> Table:
-    rows, separator = split(text, name)
+def refuse_truncated(text: str, name: str, rows: list[Row]) -> None:
     if len(rows) > 2 and not text.endswith("\n") and len(rows[-1].cells) < _fewest_cells(rows[:-1]):
         raise InputError(f"{name} is truncated: it ends in row {rows[-1].number}, column {len(rows[-1].cells)}.")
-    # Where commas part the cells, decimals have a point. Where semicolons do, they may well have a comma.
-    return from_rows(name, rows, options, {",": ".,", ";": ""}.get(separator, "."))
+
+
+def usual_marks(separator: str) -> str:
+    """Where commas part the cells, decimals have a point. Where semicolons do, they may well have a comma."""
+    return {",": ".,", ";": ""}.get(separator, ".")
 
 
 def _fewest_cells(rows: list[Row]) -> int:

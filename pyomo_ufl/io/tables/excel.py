@@ -1,5 +1,6 @@
 """A sheet of an xlsx workbook."""
 
+import datetime
 import io
 import re
 import warnings
@@ -7,16 +8,11 @@ from typing import Any
 
 from pyomo_ufl._support.extras import require
 from pyomo_ufl.errors import InputError, UFLError, some, unknown
-from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables.headers import key
-from pyomo_ufl.io.tables.numerals import Stored, is_number
-from pyomo_ufl.io.tables.table import Row, Table, from_rows
+from pyomo_ufl.io.tables.numerals import Stored, as_cell, is_number
+from pyomo_ufl.io.tables.table import Row, flag
 
 MAGIC = b"PK\x03\x04"
-
-
-def read(raw: bytes, name: str, sheet: str | None, options: Options) -> Table:
-    return from_rows(*split(raw, name, sheet), options)
 
 
 def split(raw: bytes, name: str, sheet: str | None) -> tuple[str, list[Row]]:
@@ -54,7 +50,7 @@ def _only_table(book: Any, name: str) -> str:
     titles = [sheet.title for sheet in visible if _is_table(_rows(sheet, most=100))]
     if len(titles) > 1:
         raise InputError(
-            f"{name} has tables on several sheets: {some(titles, 12)}. Choose one with --sheet {titles[0]!r}, "
+            f"{name} has tables on several sheets: {some(titles, 12)}. Choose one with {flag('sheet', titles[0])}, "
             f"or write {name}#{titles[0]} for the file's name."
         )
     return str(titles[0] if titles else book.active.title)
@@ -73,12 +69,16 @@ def _rows(sheet: Any, most: int | None = None) -> list[Row]:
 
 def _text(cell: Any) -> str:
     value = cell.value
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value).strip()
-    if value % 1 == 0 and abs(value) < 1e16:
-        padding = cell.number_format if re.fullmatch("0+", cell.number_format or "") else ""  # as postcodes have
-        return Stored(str(int(value)).zfill(len(padding)))
-    return Stored(repr(value))
+    if (
+        isinstance(value, datetime.datetime)
+        and value.year <= 1900
+        and not re.search("[dy]", cell.number_format.lower())
+    ):
+        value -= datetime.datetime(1899, 12, 31 if value < datetime.datetime(1900, 3, 1) else 30)  # a day or longer
+    text = as_cell(value)
+    if isinstance(text, Stored) and text.lstrip("-").isdecimal() and re.fullmatch("0+", cell.number_format or ""):
+        return Stored(text.zfill(len(cell.number_format)))  # as postcodes are shown
+    return text
 
 
 def _refuse_uncomputed(values: Any, formulas: Any, name: str) -> None:

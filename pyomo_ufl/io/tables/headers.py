@@ -1,51 +1,47 @@
-"""What the usual column headers mean, in any case and spacing."""
+"""What a header means, in any case and spacing, and how sure that is."""
 
 import re
 import unicodedata
+from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
-ROLES = ("site", "client", "cost", "demand", "opening_cost", "lat", "lon", "x", "y", "level")
-NUMERIC_ROLES = ROLES[2:]
+from pyomo_ufl.io.tables import vocabulary
+from pyomo_ufl.io.tables.vocabulary import ROLE_OF
+
+NUMERIC_ROLES = ("cost", "demand", "opening_cost", "capacity", "lat", "lon", "x", "y", "level")
+RULES = ("must_open", "must_close")
+ROLES = ("site", "client", *NUMERIC_ROLES, *RULES, "kind", "point")
 NAMING_ROLES = ("name", "id", "city")  # these name sites or clients, whichever the table lists
 
-TOTALS = ("total", "totals", "sum", "grandtotal")
-
-SITES = "site facility warehouse depot plant hub store candidate supplier dc factory"
-CLIENTS = "client customer demandpoint"
-SYNONYMS = {
-    "site": " ".join(word + ending for word in SITES.split() for ending in ("", "s", "id", "name")) + " facilities",
-    "client": " ".join(word + ending for word in CLIENTS.split() for ending in ("", "s", "id", "name")),
-    "name": "name label",
-    "id": "id code",
-    "city": "city town place location",
-    "cost": "cost costs distance dist price duration time km miles minutes",
-    "demand": "demand demands population pop weight volume quantity qty",
-    "opening_cost": "openingcost openingcosts fixedcost fixedcosts setupcost opencost fixcost fixedcharge "
-    "fixed opening facilitycost sitecost buildcost",
-    "lat": "lat latitude",
-    "lon": "lon lng long longitude",
-    "x": "x xcoord xcoordinate easting",
-    "y": "y ycoord ycoordinate northing",
-    "level": "level echelon",
-}
-ROLE_OF = {word: role for role, words in SYNONYMS.items() for word in words.split()}
-
-UNITS = (
-    "km|m|mi|miles|meters|metres|kilometers|kilometres|ft|min|mins|minutes|h|hours|s|seconds|deg|degrees|dd"
-    "|usd|eur|gbp|chf|t|tons|tonnes|kg|lbs|units|pallets|k|thousands|millions"
-)
 UNIT = re.compile(
-    rf"[(\[]([^()\[\]]*)[)\]]\W*$|(?<=[^\W_])[\W_]+(?:in[\W_]+)?({UNITS}|(?:{UNITS})?[\W_]*(?<![a-z])per[\W_].+)$|([$€£¥])$",
+    rf"[(\[]([^()\[\]]*)[)\]]\W*$|(?<=[^\W_])[\W_]+(?:in[\W_]+)?({vocabulary.UNITS}|(?:{vocabulary.UNITS})?[\W_]*"
+    r"(?<![a-z])per[\W_].+)$|([$€£¥])$",
     re.IGNORECASE,
 )
 YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d$")
 
 
-class Meaning(NamedTuple):
-    """``exact`` is false if only the header's last words are known, as in "annual demand"."""
+class Fit(IntEnum):
+    """How a header names its role. Of several columns, the best fit gets the role."""
 
-    role: str | None
-    exact: bool = False
+    NONE = 0
+    AMONG_WORDS = 1  # "demand in cases"
+    TRANSLATED = 2  # "Nachfrage"
+    ENDING = 3  # "annual demand"
+    EXACT = 4
+
+
+class Meaning(NamedTuple):
+    """``is_clear`` is false where the header could as well be a name, like "Tractor Supply"."""
+
+    role: str | None = None
+    fit: Fit = Fit.NONE
+    is_clear: bool = False
+
+    @property
+    def exact(self) -> bool:
+        return self.fit == Fit.EXACT
 
 
 def key(header: str) -> str:
@@ -53,16 +49,66 @@ def key(header: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
 
 
+def words_of(text: str) -> list[str]:
+    """The runs of letters in lower case and without accents, parted at capitals too."""
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text)).replace("ł", "l")
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", plain)).casefold())
+
+
 def unit_of(header: str) -> str | None:
     found = UNIT.search(header)
     return found[found.lastindex or 0].strip() if found else None
 
 
+@lru_cache(maxsize=20_000)
 def meaning(header: str) -> Meaning:
     bare = YEAR.sub("", UNIT.sub("", header).strip())
     if role := ROLE_OF.get(key(bare)):
-        return Meaning(role, exact=True)
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare).casefold())
-    endings = ("".join(words[first:]) for first in range(1, len(words)))
+        return Meaning(role, Fit.EXACT, True)
+    words = words_of(bare)
+    if {*words} & vocabulary.ONE_OFF and {*words} & vocabulary.MONEY and not {*words} & vocabulary.HAULAGE:
+        return Meaning("opening_cost", Fit.ENDING if words[-1] in vocabulary.MONEY else Fit.AMONG_WORDS, True)
+    if role := _by_ending(bare):
+        return Meaning(role, Fit.ENDING, _is_clear(words, role))
+    if "time" in words and {*words} & vocabulary.JOURNEYS:
+        return Meaning("cost", Fit.AMONG_WORDS, True)
+    if role := vocabulary.TRANSLATED.get("".join(words)):
+        return Meaning(role, Fit.TRANSLATED, not re.search(r"\d", bare))
+    if role := _among(words):
+        return Meaning(role, Fit.AMONG_WORDS, _is_clear(words, role))
+    return Meaning()
+
+
+def _by_ending(header: str) -> str | None:
+    parts = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold())
+    endings = ("".join(parts[first:]) for first in range(1, len(parts)))
     # "Lead time" and "service level" are neither costs nor levels.
-    return Meaning(next((ROLE_OF[end] for end in endings if end in ROLE_OF and end not in ("time", "level")), None))
+    return next((ROLE_OF[end] for end in endings if end in ROLE_OF and end not in ("time", "level", "kind")), None)
+
+
+def _among(words: list[str]) -> str | None:
+    if {*words} & vocabulary.DISQUALIFIERS:
+        return None
+    roles = [ROLE_OF.get(word) for word in words if word not in ("long", "time", "level", "x", "y", "fixed", "opening")]
+    # "Cost of demand" is a cost, and "capacity by weight" a capacity.
+    return next((role for role in roles if role in NUMERIC_ROLES), None)
+
+
+def _is_clear(words: list[str], role: str) -> bool:
+    own = {word for word in words if ROLE_OF.get(word) == role}
+    return not own or bool(own & vocabulary.TELLING) or {*words} - own <= vocabulary.QUALIFIERS
+
+
+def is_identifier(header: str) -> bool:
+    """Whether the numbers under this header would be ids. "No. 5" is a name."""
+    words = words_of(header)
+    if re.search(r"\d", header):
+        return words == ["unnamed"]
+    return header == "#" or (bool(words) and words[-1] in vocabulary.IDENTIFIERS)
+
+
+def side_of(name: str) -> str | None:
+    """Whether a name such as "Ashby Clinic" or "Ward 12" is that of a "site" or a "client"."""
+    words = {form for word in words_of(name) for form in (word, word.removesuffix("s"))}
+    is_site, is_client = bool(words & vocabulary.SITE_WORDS), bool(words & vocabulary.CLIENT_WORDS)
+    return None if is_site == is_client else "site" if is_site else "client"

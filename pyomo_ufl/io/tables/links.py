@@ -1,49 +1,48 @@
 """Costs between named sites and clients, joined with the tables that describe those."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from pyomo_ufl._support.arrays import Floats, Ints
 from pyomo_ufl.data.costs import Costs, DenseCosts, SparseCosts
 from pyomo_ufl.data.places import Places, place
-from pyomo_ufl.errors import InputError
+from pyomo_ufl.errors import InfeasibleError, InputError, some
 from pyomo_ufl.io.options import Options
+from pyomo_ufl.io.tables import marks, square
 from pyomo_ufl.io.tables.headers import key
-from pyomo_ufl.io.tables.nodes import Nodes, Tabled
-
-
-@dataclass(frozen=True)
-class ListedCosts:
-    """One hop as its table lists it. ``site`` and ``client`` are positions, and a blank cost is NaN."""
-
-    sites: Nodes
-    clients: Nodes
-    site: Ints
-    client: Ints
-    cost: Floats
+from pyomo_ufl.io.tables.nodes import ListedCosts, Nodes, Tabled
+from pyomo_ufl.io.tables.table import HANDFUL
 
 
 def join(
     hops: Sequence[ListedCosts], sites: Sequence[Nodes], clients: Nodes | None, unit: str, options: Options
 ) -> Tabled:
     """``sites`` and ``clients`` come from tables of their own, if there are any."""
+    for hop in hops:
+        marks.doubt(hop, options)
+    hops = [square.completed(hops[0], options), *hops[1:]]
     levels = [_matched(hop.sites, sites[t] if sites else None, "site") for t, hop in enumerate(hops)]
     served = _matched(hops[0].clients, clients, "client")
     options.notes.extend(note for side in (*levels, served) if (note := _near_twins(side)))
     rates = options.rates(len(hops), unit)
+    if options.penalty is None:
+        _refuse_stranded(hops[0])
     storages = [
         _storage(hop, upper, lower, rate, options)
         for hop, upper, lower, rate in zip(hops, levels, [served, *levels], rates, strict=False)
     ]
-    linked = np.bincount(hops[0].client[np.isfinite(hops[0].cost)], minlength=len(hops[0].clients.labels)) > 0
-    if not linked.all():
-        first = int(linked.argmin())
-        raise InputError(
-            f"{hops[0].clients.where(first)}: no site has a cost for client {hops[0].clients.labels[first]!r}."
-        )
     return Tabled(levels, served, storages)
+
+
+def _refuse_stranded(hop: ListedCosts) -> None:
+    links = np.bincount(hop.client[np.isfinite(hop.cost)], minlength=len(hop.clients.labels))
+    if stranded := np.flatnonzero(links == 0).tolist():
+        names = some((hop.clients.labels[j] for j in stranded), HANDFUL)
+        raise InfeasibleError(
+            f"{hop.clients.where(stranded[0])}: no site has a cost for client {names}. "
+            "With --penalty X a client may go unserved."
+        )
 
 
 def _near_twins(nodes: Nodes) -> str | None:
@@ -55,41 +54,35 @@ def _near_twins(nodes: Nodes) -> str | None:
     return None
 
 
-def _positions(some: Nodes, among: Nodes, kind: str) -> Ints:
-    position = {label: k for k, label in enumerate(among.labels)}
-    absent = [k for k, label in enumerate(some.labels) if label not in position]
-    if absent:
-        others = f" (and {len(absent) - 1:,} more)" if len(absent) > 1 else ""
-        label = some.labels[absent[0]]
-        raise InputError(f"{some.where(absent[0])}: {kind} {label!r} is absent from {among.source}{others}.")
-    return np.array([position[label] for label in some.labels], np.int64)
-
-
 def _matched(in_costs: Nodes, listed: Nodes | None, side: str) -> Nodes:
     """The listed nodes, which must be those that the costs name, and must not contradict them."""
     if listed is None:
         return in_costs
-    _positions(in_costs, listed, side)
-    order = _positions(listed, in_costs, side)
-    if in_costs.values is None:
-        return listed
-    values = in_costs.values[order]
-    if listed.values is not None and (differs := np.abs(listed.values - values) > 1e-12 * np.abs(values)).any():
-        first, role = int(differs.argmax()), "demand" if side == "client" else "opening cost"
-        raise InputError(
-            f"{listed.where(first)}: the {role} of {listed.labels[first]!r} is {listed.values[first]:.15g}, "
-            f"but {values[first]:.15g} in {in_costs.where(int(order[first]))}."
-        )
-    return replace(listed, values=values)
+    in_costs.positions(listed, side)
+    in_costs = in_costs.part(listed.positions(in_costs, side).tolist())
+    for role in in_costs.values.keys() & listed.values.keys():
+        own, other = listed.values[role], in_costs.values[role]
+        if (differs := ~np.isclose(own, other, rtol=1e-12, atol=0) & ~np.isnan(own) & ~np.isnan(other)).any():
+            first = int(differs.argmax())
+            raise InputError(
+                f"{listed.where(first)}: the {role.replace('_', ' ')} of {listed.labels[first]!r} is "
+                f"{own[first]:.15g}, but {other[first]:.15g} in {in_costs.where(first)}."
+            )
+    placed = listed if listed.points is not None else in_costs
+    return replace(listed, values={**listed.values, **in_costs.values}, points=placed.points, on_earth=placed.on_earth)
 
 
 def _storage(hop: ListedCosts, upper: Nodes, lower: Nodes, rate: float, options: Options) -> Costs:
     shape, allowed = (len(upper.labels), len(lower.labels)), np.isfinite(hop.cost)
-    site = _positions(hop.sites, upper, "site")[hop.site[allowed]]
-    client = _positions(hop.clients, lower, "site")[hop.client[allowed]]
-    cost, pairs = rate * hop.cost[allowed], shape[0] * shape[1]
+    site = hop.sites.positions(upper, "site")[hop.site[allowed]]
+    client = hop.clients.positions(lower, "site")[hop.client[allowed]]
+    cost, pairs = hop.cost[allowed], shape[0] * shape[1]
     if len(cost) < pairs:
-        counts = {"blank or infinite": len(allowed) - len(cost), "not listed": pairs - len(allowed)}
+        counts = {
+            "blank": np.isnan(hop.cost).sum(),
+            "marked as having no route": np.isinf(hop.cost).sum(),
+            "not listed": pairs - len(allowed),
+        }
         causes = ", ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
         options.notes.append(f"{pairs - len(cost):,} of {pairs:,} links are forbidden: {causes}.")
     storage: Costs
@@ -101,4 +94,4 @@ def _storage(hop: ListedCosts, upper: Nodes, lower: Nodes, rate: float, options:
         storage = DenseCosts(matrix)
     if upper.points is not None and lower.points is not None and upper.on_earth == lower.on_earth:
         place(storage, Places(upper.points, lower.points, upper.on_earth))
-    return storage
+    return storage.at_rate(rate)

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.io.options import Options
-from pyomo_ufl.io.tables import nodes
+from pyomo_ufl.io.tables import amounts, guesses, nodes
 from pyomo_ufl.io.tables.columns import Columns
-from pyomo_ufl.io.tables.links import ListedCosts, join
-from pyomo_ufl.io.tables.nodes import Nodes, Tabled
+from pyomo_ufl.io.tables.headers import RULES
+from pyomo_ufl.io.tables.links import join
+from pyomo_ufl.io.tables.nodes import ListedCosts, Nodes, Tabled
 from pyomo_ufl.io.tables.table import refuse
 
 
@@ -21,22 +23,21 @@ def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, optio
     for side, column in ends.items():
         main.use(column, side)
         refuse(np.array([not name for name in names[side]]), main.table.down(column), names[side], "needs a name")
-    if (cost := main.numbers("cost", needed=False)) is None:
-        raise main.missing("the cost", "cost")
-    listed = nodes.sites_by_level(sites, options.opening_cost is not None, set(names["site"])) if sites else []
+    if (column := main.find("cost")) is None:
+        raise main.missing("the cost", guesses.links(main, *ends.values()))
+    cost = main.cells(column, "cost").costs(options.no_route)
+    listed = nodes.sites_by_level(sites, list(dict.fromkeys(names["site"]))) if sites else []
     level = _levels(main, ends["site"], names["site"], listed)
-    opening, demand = main.numbers("opening_cost", needed=False), main.numbers("demand", needed=False)
     hops = []
     for t in range(1, level.max() + 1):
         rows = np.flatnonzero(level == t)
-        upper, site = _nodes(main, ends["site"], names["site"], rows, "opening_cost", opening)
-        lower, client = _nodes(main, ends["client"], names["client"], rows, "demand", demand if t == 1 else None)
+        upper, site = _nodes(main, ends["site"], names["site"], rows, amounts.ROLES["site"])
+        lower, client = _nodes(main, ends["client"], names["client"], rows, amounts.ROLES["client"] if t == 1 else ())
         hops.append(_without_repeats(main, ListedCosts(upper, lower, site, client, cost[rows]), rows, options))
     if len(hops) > 1:
         hops = [replace(hop, sites=_on_level(hop.sites, t)) for t, hop in enumerate(hops, 1)]
         listed = [_on_level(of_level, t) for t, of_level in enumerate(listed, 1)]
-    served = nodes.read(clients, "client", known=set(hops[0].clients.labels)) if clients else None
-    column = main.candidates("cost")[0]
+    served = nodes.read(clients, "client", known=hops[0].clients.labels) if clients else None
     unit = main.unit(column)
     return join(
         hops, listed, served, main.table.title(column) + (f" in {unit}" if unit else " (no unit given)"), options
@@ -49,11 +50,12 @@ def _on_level(sites: Nodes, level: int) -> Nodes:
 
 def _ends(main: Columns, sites: Sequence[Columns], clients: Columns | None) -> tuple[int, int]:
     """The columns of the sites and of the clients: by header, or as the only one left, or by the names they hold."""
-    site, client = main.find("site"), main.find("client")
+    site, client = (_by_header(main, side) for side in ("site", "client"))
     if site == client is not None or (site in main.chosen("client") and not main.chosen("site")):
         site, client = (site, None) if main.chosen("site") else (None, client)
     spare = [k for k in main.spare() if k not in (site, client) and main.table.header[k]]
-    spare = [k for k in spare if k in main.text_columns()] if len(spare) > 2 else spare
+    texts = [k for k in spare if main.is_text(k)]
+    spare = texts if len(spare) > 2 and len(texts) >= [site, client].count(None) else spare
     if site is None and len(found := [k for k in spare if _are_listed(main, k, sites)]) == 1:
         spare.remove(site := found[0])
     if client is None and len(found := [k for k in spare if clients and _are_listed(main, k, [clients])]) == 1:
@@ -61,10 +63,18 @@ def _ends(main: Columns, sites: Sequence[Columns], clients: Columns | None) -> t
     open_roles = [role for role, column in (("site", site), ("client", client)) if column is None]
     what = " or ".join(f"the {role}" for role in open_roles)
     if len(spare) < len(open_roles):
-        raise main.missing(what, *open_roles)
+        raise main.missing(what, guesses.links(main, site, client))
     if open_roles and len(spare) > 1:
-        raise main.undecided(spare, what, *open_roles)
+        raise main.undecided(spare, what, guesses.links(main, site, client))
     return spare[0] if site is None else site, spare[0] if client is None else client
+
+
+def _by_header(main: Columns, side: str) -> int | None:
+    """Of two columns such as "site id" and "site name", which name the same places, either will do."""
+    found = [main.table.cells(k) for k in main.candidates(side)]
+    if len(found) > 1 and {len(set(cells)) for cells in found} == {len(set(zip(*found, strict=True)))}:
+        return main.candidates(side)[0]
+    return main.find(side)
 
 
 def _are_listed(main: Columns, column: int, tables: Sequence[Columns]) -> bool:
@@ -95,25 +105,32 @@ def _among(names: list[str], labels: list[str]) -> Mask:
     return np.array([name in known for name in names])
 
 
-def _nodes(
-    main: Columns, column: int, names: list[str], rows: Ints, role: str, values: Floats | None
-) -> tuple[Nodes, Ints]:
+def _nodes(main: Columns, column: int, names: list[str], rows: Ints, roles: Sequence[str]) -> tuple[Nodes, Ints]:
     """The distinct names in these rows, and each row's position among them."""
     position: dict[str, int] = {}
     of_row = np.array([position.setdefault(names[row], len(position)) for row in rows.tolist()], np.int64)
     first = rows[np.unique(of_row, return_index=True)[1]]
-    found = Nodes(main.table.name, list(position), lambda k: main.table.where(int(first[k]), column))
-    if values is None:
-        return found, of_row
-    # A node's value may stand in all its rows or in one of them.
+    values = {role: main.if_possible(role, partial(_of_each, main, role, names, rows, of_row, first)) for role in roles}
+    given = {role: each for role, each in values.items() if each is not None}
+    return Nodes(main.table.name, list(position), lambda k: main.table.where(int(first[k]), column), given), of_row
+
+
+def _of_each(main: Columns, role: str, names: list[str], rows: Ints, of_row: Ints, first: Ints) -> Floats | None:
+    """A node's value may stand in all its rows or in one of them."""
+    if (values := amounts.of_role(main, role, np.full(len(names), role in RULES))) is None:
+        return None
+    column = ((role == "demand" and main.summed()) or main.candidates(role))[0]
+    cells = main.table.cells(column)
+    if role in RULES:
+        values[np.array([not cell for cell in cells])] = np.nan
     given = ~np.isnan(values[rows])
     stated = first.copy()
     stated[of_row[given][::-1]] = rows[given][::-1]
-    value_column = main.candidates(role)[0]
-    blank = np.isin(np.arange(len(values)), stated[np.isnan(values[stated])])
-    refuse(blank, main.table.down(value_column), main.table.cells(value_column), "is blank, but needs a number")
-    _refuse_conflict(main, value_column, rows[given], stated[of_row[given]], values, role.replace("_", " "), names)
-    return replace(found, values=values[stated]), of_row
+    if role in ("demand", "opening_cost"):
+        blank = np.isin(np.arange(len(values)), stated[np.isnan(values[stated])])
+        refuse(blank, main.table.down(column), cells, "is blank, but needs a number", names=names)
+    _refuse_conflict(main, column, rows[given], stated[of_row[given]], values, role.replace("_", " "), names)
+    return np.where(np.isnan(values[stated]), np.inf if role == "capacity" else 0, values[stated])
 
 
 def _without_repeats(main: Columns, hop: ListedCosts, rows: Ints, options: Options) -> ListedCosts:

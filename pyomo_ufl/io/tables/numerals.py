@@ -1,12 +1,13 @@
 """Numbers as people write them: 1,234.5 and 1.234,5 and $1 234."""
 
+import datetime
 import math
 import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl._support.arrays import Floats, Mask
 
 CURRENCY = re.compile(
     r"(?:US|CA|AU|NZ|HK|[ACR])?\$|[¢-¥\u20a0-\u20bf]"
@@ -22,6 +23,8 @@ GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
 }
 LOOK_ALIKES = {0x2212: "-", 0x221E: "inf"} | {0xFEE0 + ord(plain): plain for plain in "0123456789+-.,"}  # full-width
+DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)", re.ASCII)
+MISSING = frozenset(("na", "nan", "null", "#n/a", "<na>", "nat"))  # what programs write for no value
 OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -29,6 +32,16 @@ class Stored(str):
     """A number that the file stores as a number. It has a decimal point, and says nothing of how text is written."""
 
     __slots__ = ()
+
+
+def as_cell(value: object) -> str:
+    """The text of a value that a workbook or a DataFrame holds."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        is_whole = isinstance(value, int) or (value % 1 == 0 and abs(value) < 1e16)
+        return "" if value != value else Stored(int(value) if is_whole else float(value))
+    if isinstance(value, datetime.timedelta) and (seconds := value.total_seconds()) >= 0:
+        return f"{seconds // 3600:.0f}:{seconds // 60 % 60:02.0f}:{seconds % 60:09.6f}".removesuffix(".000000")
+    return "" if value is None else str(value).strip()
 
 
 def _bare(cell: str) -> str:
@@ -39,10 +52,13 @@ def _bare(cell: str) -> str:
 
 
 def to_float(cell: str, mark: str) -> float:
-    """The cell's number where ``mark`` is the decimal mark; NaN if it has none."""
+    """The cell's number where ``mark`` is the decimal mark; NaN if it has none. A duration gives minutes."""
     if isinstance(cell, Stored):
         return float(cell)
     if not PLAIN.fullmatch(cell):
+        if duration := DURATION.fullmatch(cell):
+            days, hours, minutes, seconds = map(float, duration.groups("0"))
+            return 60 * (24 * days + hours) + minutes + seconds / 60
         cell = _bare(cell)
     if GROUPED[mark].fullmatch(cell):
         cell = cell.replace(OTHER_MARK[mark], "")
@@ -65,6 +81,16 @@ def is_number(cell: str) -> bool:
     return any(not math.isnan(to_float(cell, mark)) for mark in ".,")
 
 
+def is_missing(cell: str) -> bool:
+    return not cell or cell.casefold() in MISSING
+
+
+def are_durations(cells: Sequence[str]) -> Mask:
+    if ":" not in "".join(cells):
+        return np.zeros(len(cells), bool)
+    return np.array([bool(DURATION.fullmatch(cell)) for cell in cells])
+
+
 def evident_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that can be read only one way."""
     for cell in cells:
@@ -79,6 +105,11 @@ def first_doubtful(cells: Sequence[str]) -> int | None:
     """Where a number like 1,234 stands, whose value depends on the decimal mark."""
     marked = (k for k, cell in enumerate(cells) if ("." in cell or "," in cell) and not isinstance(cell, Stored))
     return next((k for k in marked if EITHER_WAY.fullmatch(_bare(cells[k]))), None)
+
+
+def unit(cells: Sequence[str]) -> str:
+    """What the cells say that their numbers are in, if they do."""
+    return "minutes" if are_durations(cells).any() else "".join(currencies(cells))
 
 
 def currencies(cells: Sequence[str]) -> list[str]:

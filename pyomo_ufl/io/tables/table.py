@@ -1,22 +1,18 @@
 """Rows of text under a header, whichever kind of file they came from."""
 
 import re
-import statistics
+import shlex
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_ufl._support.arguments import LARGEST
-from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl._support.arrays import Mask
 from pyomo_ufl.errors import InputError
-from pyomo_ufl.io.options import Options
-from pyomo_ufl.io.tables import numerals
-from pyomo_ufl.io.tables.headers import key, meaning
 
-HEADER_WITHIN = 50  # rows
+HANDFUL = 8
 INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
 KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports stop a spreadsheet from dropping leading zeros
 
@@ -42,6 +38,8 @@ class Table:
     row_numbers: list[int] | None = None
     usual_marks: str = "."
     is_matrix: bool = False  # known from the file's syntax
+    roles: Mapping[str, int] = field(default_factory=dict)  # the columns whose roles are known likewise
+    locate: Callable[[int, int], str] | None = None  # for a table that is laid out otherwise in its file
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
@@ -54,43 +52,60 @@ class Table:
 
     def row_name(self, row: int) -> str:
         """Row -1 is the header."""
-        if self.row_numbers:
+        if self.row_numbers and self.row_numbers[row + 1]:
             return f"row {self.row_numbers[row + 1]}"
         return f"row {self.rows[row][0]!r}" if row >= 0 else "header"
 
     def where(self, row: int, column: int) -> str:
+        if self.locate:
+            return self.locate(row, column)
         return f"{self.name}, {self.row_name(row)}, column {self.title(column)}"
 
     def down(self, column: int) -> Locate:
         return lambda row: self.where(row, column)
 
-    def numbers(self, cells: Sequence[str], where: Locate, mark: str | None, needed: Mask | bool) -> Floats:
-        """The cells' numbers, with NaN for blanks, which are errors where ``needed``."""
-        if mark is None:
-            doubtful = numerals.first_doubtful(cells)
-            if doubtful is not None and not any(usual in cells[doubtful] for usual in self.usual_marks):
-                raise InputError(
-                    f"{where(doubtful)}: {cells[doubtful]!r} may have decimals or thousands, and no other number "
-                    "settles it. Give the decimal mark: --decimal . or --decimal ,"
-                )
-        values = numerals.to_floats(cells, mark or ".")
-        blank = np.array([not cell for cell in cells], bool)
-        refuse(blank & needed, where, cells, "is blank, but needs a number")
-        if (bad := np.isnan(values) & ~blank).any():
-            style = f" where the decimal mark is {mark!r}" if numerals.is_number(cells[bad.argmax()]) else ""
-            refuse(bad, where, cells, f"is not a number{style}")
-        refuse((np.abs(values) >= LARGEST) & (values != np.inf), where, cells, "is too large")
-        if len(signs := numerals.currencies(cells)) > 1:
-            others = np.array([numerals.currencies([cell]) not in ([], signs[:1]) for cell in cells])
-            refuse(others, where, cells, f"is in another currency than the {signs[0]} before it")
-        return values
+    def part(self, rows: Sequence[int], columns: Sequence[int]) -> "Table":
+        """These rows and columns, which keep their row numbers."""
+        is_whole_width = list(columns) == list(range(len(self.header)))
+        return replace(
+            self,
+            header=[self.header[k] for k in columns],
+            rows=[self.rows[r] if is_whole_width else [self.rows[r][k] for k in columns] for r in rows],
+            row_numbers=self.row_numbers and [self.row_numbers[r + 1] for r in (-1, *rows)],
+            roles={role: columns.index(k) for role, k in self.roles.items() if k in columns},
+        )
+
+    def with_columns(self, columns: Mapping[str, Sequence[str]], source: str) -> "Table":
+        """With a further column for each of these roles, whose cells come from ``source``."""
+        return replace(
+            self,
+            header=[*self.header, *(f"{source} ({role})" for role in columns)],
+            rows=[[*row, *more] for row, *more in zip(self.rows, *columns.values(), strict=True)],
+            roles={**self.roles, **{role: len(self.header) + k for k, role in enumerate(columns)}},
+        )
 
 
-def refuse(bad: Mask, where: Locate, cells: Sequence[str], complaint: str) -> None:
-    if bad.any():
-        first, others = int(bad.argmax()), int(bad.sum()) - 1
-        cell = repr(cells[first][:40]) if cells[first] else "the cell"
-        raise InputError(f"{where(first)}: {cell} {complaint}" + (f" (and {others:,} more)." if others else "."))
+def refuse(
+    bad: Mask, where: Locate, cells: Sequence[str], complaint: str, advice: str = "", names: Sequence[str] = ()
+) -> None:
+    """Complain of the first bad cell, and list a handful of the others. ``names`` are those of the cells' rows."""
+    if not bad.any():
+        return
+    first, *others = np.flatnonzero(bad)[:HANDFUL].tolist()
+    cell = repr(cells[first][:40]) if cells[first] else "the cell"
+    message = f"{where(first)}: {cell} {complaint}" + (f" ({names[first]!r})." if names else ".")
+    if others:
+        shown = [(where(k), names[k] if names else cells[k][:40]) for k in others]
+        listed = "; ".join(at[at.find(", row ") + 1 :].strip() + f" ({text!r})" * bool(text) for at, text in shown)
+        more = int(bad.sum()) - HANDFUL
+        message += f" Likewise {listed}" + (f"; and {more:,} more." if more > 0 else ".")
+    raise InputError(f"{message} {advice}".rstrip())
+
+
+def flag(name: str, value: str) -> str:
+    """As it can be pasted into a shell."""
+    is_like_a_flag = value.startswith("-") and not re.fullmatch(r"-\d*\.?\d*", value)
+    return f"--{name}{'=' if is_like_a_flag else ' '}{shlex.quote(value)}"
 
 
 def as_labels(cells: Iterable[str]) -> list[str]:
@@ -104,66 +119,3 @@ def _tidy(cell: str) -> str:
     if wrapped := KEPT_AS_TEXT.fullmatch(cell):
         cell = wrapped[1]
     return unicodedata.normalize("NFC", INVISIBLE.sub("", cell).replace("\xa0", " ")).strip()
-
-
-def from_rows(name: str, rows: list[Row], options: Options, usual_marks: str = ".") -> Table:
-    """The table in these rows, none of which is blank. Rows above its header are titles."""
-    if not rows:
-        raise InputError(f"{name} is empty.")
-    first = _header_row(rows[:HEADER_WITHIN], {key(name) for names in options.columns.values() for name in names})
-    header, body = as_labels(rows[first].cells), rows[first + 1 :]
-    if not body:
-        raise InputError(f"{name} has a header in row {rows[first].number}, but no rows below it.")
-    if first:
-        options.notes.append(f"{name}: the header is row {rows[first].number}, and the rows above it are titles.")
-    if _lacks_corner(header, body):
-        header.insert(0, "")
-    width = len(header)
-    for number, cells in body:
-        if len(cells) > width and any(cells[_extent(header) :]):
-            raise InputError(
-                f"{name}, row {number}, column {_extent(cells)}: the row has more cells than the header. "
-                "Put quotes round a cell that holds the separator."
-            )
-    padded = [cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in body]
-    kept = [k for k in range(width) if header[k] or any(cells[k] for cells in padded)]
-    if len(kept) < width:
-        header, padded = [header[k] for k in kept], [[cells[k] for k in kept] for cells in padded]
-    return Table(name, header, padded, [row.number for row in rows[first:]], usual_marks)
-
-
-def _extent(cells: list[str]) -> int:
-    return max((k + 1 for k, cell in enumerate(cells) if cell), default=0)
-
-
-def _header_row(rows: list[Row], named: set[str]) -> int:
-    """The row above the numbers that names most roles, or else the first that is as wide as the table."""
-    width = statistics.median_high(_extent(cells) for _, cells in rows)
-    roles: list[int] = []
-    for _, cells in rows:
-        if _extent(cells) >= width > 1 and any(map(numerals.is_number, cells)):
-            break
-        roles.append(len({meaning(cell).role or key(cell) in named for cell in cells if cell} - {False}))
-    if roles and max(roles) >= min(2, width):
-        return max(range(len(roles)), key=lambda k: (roles[k], _extent(rows[k].cells)))
-    # A title may look like data, as "Depots,2024,12" does.
-    if len(roles) + 1 < len(rows) and _is_surely_header(rows[len(roles) + 1].cells):
-        return len(roles) + 1
-    wide = next(k for k, (_, cells) in enumerate(rows) if _extent(cells) >= width)
-    # The header may be narrower than the rows: R leaves out the corner.
-    is_data = all(map(numerals.is_number, filter(None, rows[wide].cells[1:])))
-    return wide - 1 if wide and is_data and sum(map(bool, rows[wide - 1].cells)) == width - 1 > 1 else wide
-
-
-def _is_surely_header(cells: list[str]) -> bool:
-    roles = {meant.role for meant in map(meaning, cells) if meant.exact}
-    return len(roles) > 2 and not any(map(numerals.is_number, cells))
-
-
-def _lacks_corner(header: list[str], body: list[Row]) -> bool:
-    """Whether the rows start with a name or number that has no header, as R writes them."""
-    if not header[0] or not header[-1] or any(len(cells) != len(header) + 1 for _, cells in body):
-        return False
-    is_counted = all(cells[0] == str(k) for k, (_, cells) in enumerate(body, 1))
-    has_roles = any(meaning(cell).exact for cell in header)
-    return any(cells[-1] for _, cells in body) and (is_counted or not has_roles)

@@ -1,0 +1,123 @@
+"""Columns of words: whether a row is a site or a client, and whether a site must open or close."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.errors import InputError, some
+from pyomo_ufl.io.tables import numerals, vocabulary
+from pyomo_ufl.io.tables.columns import Columns
+from pyomo_ufl.io.tables.headers import key, side_of, words_of
+from pyomo_ufl.io.tables.table import flag, refuse
+
+MOST_KINDS = 6
+BOTH = "both"
+LETTERS = {"c": "client", "w": "site", "f": "site"}
+
+
+def truth(cells: Sequence[str], rule: str) -> Floats:
+    """1 for each cell that says yes to must_open or must_close, 0 for no, and NaN for any other."""
+    yes, no = (vocabulary.OPEN, vocabulary.CLOSED) if rule == "must_open" else (vocabulary.CLOSED, vocabulary.OPEN)
+
+    def value(cell: str) -> float:
+        if (number := numerals.to_float(cell.replace(",", "."), ".")) == number:
+            return number if number in (0, 1) else np.nan
+        word = "".join(words_of(cell)) or ("x" if cell in ("✓", "✔") else "")
+        if word in vocabulary.YES | yes:
+            return 1
+        return 0 if word in vocabulary.NO | no or numerals.is_missing(cell) else np.nan
+
+    values = {cell: value(cell) for cell in set(cells)}
+    return np.array([values[cell] for cell in cells], float)
+
+
+def rule(columns: Columns, role: str, rows: Mask) -> Floats | None:
+    """The column of must_open or must_close, if there is one."""
+    if (column := columns.find(role)) is None:
+        return None
+    cells = columns.table.cells(column)
+    values = truth(cells, role)
+    refuse(np.isnan(values) & rows, columns.table.down(column), cells, "is neither yes nor no", "Write 1 or 0.")
+    columns.use(column, role)
+    return values
+
+
+def sides(columns: Columns) -> dict[str, Mask] | None:
+    """Which rows are sites and which are clients, if a column of kinds tells."""
+    table, options = columns.table, columns.options
+    column = next(iter(columns.candidates("kind")), None)
+    if column is None and options.site_kind and not options.columns.get("kind"):
+        column = lookalike(columns)
+    if column is None or not (columns.chosen("kind") or options.site_kind or _is_evident(table.labels(column))):
+        return None
+    cells, side = table.labels(column), _side_of_each(columns, column)
+    refuse(np.array([not cell for cell in cells]), table.down(column), cells, "is blank, but needs a kind")
+    if None in side.values():
+        rarest = min(side, key=lambda kind: (side[kind] == "client", cells.count(kind)))
+        raise InputError(
+            f"{table.name}: {table.title(column)} has the kinds {some(side, 12)}. Say which are sites, as in: "
+            f"{flag('site-kind', rarest)}"
+        )
+    columns.use(column, "kind")
+    listed = {name: [kind for kind in side if side[kind] in (name, BOTH)] for name in ("site", "client")}
+    said = " and ".join(f"{some(kinds)} marks {name}s" for name, kinds in listed.items() if kinds)
+    options.notes.append(f"{table.name}: {said}.")
+    site_kinds = {key(kind) for kind in side if side[kind] == "site"}
+    if len(site_kinds) > 1 and not options.site_kind and not columns.candidates("level"):
+        options.doubt(
+            f"{table.name}: {some(listed['site'])} are all read as sites of one level. --site-kind confirms each; "
+            "several levels need a level column."
+        )
+    return {name: np.isin(cells, kinds) for name, kinds in listed.items()}
+
+
+def _by_word(kind: str) -> str | None:
+    return BOTH if key(kind) == BOTH else side_of(kind) or LETTERS.get(key(kind))
+
+
+def _is_evident(cells: Sequence[str]) -> bool:
+    found = set(map(_by_word, set(cells)))
+    return found >= {"site", "client"} and None not in found
+
+
+def _side_of_each(columns: Columns, column: int) -> dict[str, str | None]:
+    """By --site-kind, or else by its word, by which rows have demand or opening costs, or as the one side left."""
+    cells = columns.table.labels(column)
+    kinds = list(dict.fromkeys(cells))
+    if stated := {key(kind) for kind in columns.options.site_kind}:
+        if not stated & set(map(key, kinds)):
+            raise InputError(f"--site-kind names no kind in {columns.table.name}, which has {some(kinds, 12)}.")
+        return {kind: "site" if key(kind) in stated else BOTH if key(kind) == BOTH else "client" for kind in kinds}
+    by_values = _by_values(columns, cells) if len(kinds) <= MOST_KINDS else {}
+    side = {kind: _by_word(kind) or by_values.get(kind) for kind in kinds}
+    if len({key(kind) for kind in kinds}) == 2 and len(known := set(side.values()) - {None, BOTH}) == 1:
+        return {kind: found or ("client" if "site" in known else "site") for kind, found in side.items()}
+    return side
+
+
+def _by_values(columns: Columns, cells: list[str]) -> dict[str, str]:
+    kinds = np.array(cells)
+    for role, owner, other in (("demand", "client", "site"), ("opening_cost", "site", "client")):
+        for column in columns.candidates(role)[:1]:
+            texts = columns.table.cells(column)
+            has_value = numerals.to_floats(texts, numerals.evident_mark(texts) or ".") > 0
+            owners = set(kinds[has_value].tolist())
+            if owners and owners != set(cells):
+                return {kind: owner if kind in owners else other for kind in cells}
+    return {}
+
+
+def lookalike(columns: Columns) -> int | None:
+    """A column that seems to tell the sites from the clients."""
+    for column in columns.spare():
+        cells = columns.table.labels(column)
+        kinds = set(cells)
+        if not 1 < len(kinds) <= min(MOST_KINDS, max(2, len(cells) - 1)) or column == columns.label_column("site"):
+            continue
+        by_words, by_values = set(map(_by_word, kinds)), _by_values(columns, cells)
+        is_titled = bool(vocabulary.KIND_HEADERS.intersection(words_of(columns.table.header[column])))
+        is_split = bool(by_values) and len(kinds) == 2 and len(cells) > 5 and columns.is_text(column)
+        if by_words >= {"site", "client"} or is_split or (is_titled and (by_values or by_words != {None})):
+            return column
+    return None

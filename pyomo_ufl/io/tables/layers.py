@@ -1,0 +1,167 @@
+"""GeoJSON, the files of geographic information systems, Parquet, and DataFrames, as tables."""
+
+import io
+import json
+import re
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyomo_ufl._support.extras import require
+from pyomo_ufl.errors import InputError, UFLError, some, unknown
+from pyomo_ufl.io.options import Options
+from pyomo_ufl.io.tables import geometry
+from pyomo_ufl.io.tables.numerals import as_cell
+from pyomo_ufl.io.tables.table import Table, as_labels, flag
+
+SHAPEFILE, PARQUET, ZIP = b"\x00\x00\x27\x0a", b"PAR1", b"PK\x03\x04"
+KINDS = {
+    SHAPEFILE: "shapefile",
+    b"SQLite format 3\0": "GeoPackage",
+    b"fgb\x03": "FlatGeobuf file",
+    PARQUET: "Parquet file",
+}
+SIDE_FILES = {".shx": "its index", ".dbf": "its columns", ".prj": "its CRS"}
+GEOJSON = re.compile(r'"type"\s*:\s*"Feature(?:Collection)?"')
+
+
+def kind_of(raw: bytes) -> str | None:
+    """What the file is, if geopandas reads it."""
+    if raw.startswith(ZIP):
+        return "shapefile" if any(name.lower().endswith(".shp") for name in _zipped(raw)) else None
+    kind = next((kind for magic, kind in KINDS.items() if raw.startswith(magic)), None)
+    return None if raw.startswith(PARQUET) and b"\0" not in raw else kind
+
+
+def _zipped(raw: bytes) -> list[str]:
+    try:
+        return [name for name in zipfile.ZipFile(io.BytesIO(raw)).namelist() if not name.startswith("__MACOSX")]
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return []
+
+
+def is_geojson(text: str) -> bool:
+    return text.lstrip().startswith("{") and '"pyomo-ufl"' not in text[:200] and bool(GEOJSON.search(text))
+
+
+def read_file(raw: bytes, path: Path, layer: str | None, options: Options) -> Table:
+    kind, name = kind_of(raw), str(path)
+    geopandas = require("geopandas", "geo", f"Reading a {kind}")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of fields and options that we do not need
+            if raw.startswith(PARQUET):
+                frame = _parquet(raw, geopandas)
+            else:
+                source = _shapefile(raw, path, layer, options) if kind == "shapefile" else path.resolve()
+                if kind != "shapefile":
+                    layer = _layer(list(geopandas.list_layers(source)["name"]), layer, name)
+                frame = geopandas.read_file(
+                    source, layer=layer, encoding=options.encoding if kind == "shapefile" else None
+                )
+    except UFLError:
+        raise
+    except Exception as error:  # GDAL and Arrow raise many kinds
+        raise InputError(f"{name} is a {kind} that cannot be read: {error}") from None
+    return from_frame(frame, f"{name}#{layer}" if layer else name, options)
+
+
+def _parquet(raw: bytes, geopandas: Any) -> Any:
+    parquet = require("pyarrow.parquet", "geo", "Reading a Parquet file")
+    if b"geo" in (parquet.read_schema(io.BytesIO(raw)).metadata or {}):
+        return geopandas.read_parquet(io.BytesIO(raw))
+    return parquet.read_table(io.BytesIO(raw)).to_pandas()
+
+
+def _shapefile(raw: bytes, path: Path, layer: str | None, options: Options) -> Any:
+    """Where GDAL finds it. Without some of its side files, GDAL would read it with no names or no CRS."""
+    source: Any = path.resolve()
+    member, names = Path(path.name), [file.name for file in path.parent.iterdir()]
+    if raw.startswith(ZIP):
+        names = _zipped(raw)
+        members = {Path(name).stem: name for name in names if name.lower().endswith(".shp")}
+        member = Path(members[_layer(list(members), layer, str(path))])
+        source = f"/vsizip/{{{source}}}/{member.as_posix()}"
+    present = {name.lower() for name in names}
+    absent = [suffix for suffix in SIDE_FILES if member.with_suffix(suffix).as_posix().lower() not in present]
+    if absent == [".prj"] and options.crs is None and options.coordinates is None:
+        raise geometry.unknown_crs(
+            str(path), f"its side file {member.with_suffix('.prj')} is missing, so it has no CRS"
+        )
+    if absent not in ([], [".prj"]):
+        lacks = " and ".join(f"{member.with_suffix(suffix)} ({SIDE_FILES[suffix]})" for suffix in absent)
+        raise InputError(f"{path} is a shapefile without its side files: put {lacks} beside it.")
+    return source
+
+
+def _layer(layers: list[str], chosen: str | None, name: str) -> str:
+    layers = [layer for layer in layers if layer != "layer_styles"]  # QGIS keeps its colours there
+    if chosen is not None and chosen not in layers:
+        raise unknown(f"layer of {name}:", chosen, layers)
+    if chosen is None and len(layers) > 1:
+        raise InputError(
+            f"{name} has the layers {some(layers, 12)}. Choose one with {flag('sheet', layers[0])}, or write "
+            f"{name}#{layers[0]} for the file's name."
+        )
+    return chosen or layers[0]
+
+
+def from_frame(frame: Any, name: str, options: Options) -> Table:
+    """A DataFrame or a GeoDataFrame. An index of names becomes the first column."""
+    shapes = getattr(frame, "active_geometry_name", None)
+    kept = [k for k, dtype in enumerate(frame.dtypes) if str(dtype) != "geometry"]
+    header = [" ".join(map(str, h)) if isinstance(h, tuple) else str(h) for h in frame.columns[kept]]
+    parts = [frame.iloc[:, k] for k in kept]
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        header = [*(str(title or "") for title in frame.index.names), *header]
+        parts = [*map(frame.index.get_level_values, range(frame.index.nlevels)), *parts]
+    cells = [["" if gap else as_cell(x) for x, gap in zip(part.tolist(), part.isna(), strict=True)] for part in parts]
+    table = _table(name, header, [[column[row] for column in cells] for row in range(len(frame))])
+    if shapes is None:
+        return table
+    crs = frame.crs if frame.crs is not None and "undefined" not in frame.crs.name.lower() else None
+    if crs is None and options.coordinates == "degrees":
+        crs = geometry.WGS84
+    if crs is None and options.crs is None and options.coordinates != "plane":
+        raise geometry.unknown_crs(name, "the CRS is unknown")
+    points = geometry.inner_points(list(frame.geometry), lambda row: f"{name}, row {row + 1}")
+    return geometry.placed(table, points, crs, "geometry", options)
+
+
+def from_geojson(text: str, name: str, options: Options) -> Table:
+    try:
+        document = json.loads(text)
+        features = document["features"] if document["type"] == "FeatureCollection" else [document]
+        records = [(feature.get("properties") or {}) for feature in features]
+        if any("id" in feature for feature in features) and not any("id" in record for record in records):
+            records = [record | {"id": feature.get("id")} for record, feature in zip(records, features, strict=True)]
+        header = list(dict.fromkeys(title for record in records for title in record))
+        table = _table(name, header, [[as_cell(record.get(title)) for title in header] for record in records])
+        points = _points([feature.get("geometry") for feature in features], name)
+        crs = document["crs"]["properties"]["name"] if document.get("crs") else geometry.WGS84
+        crs = geometry.WGS84 if re.search(r"CRS84$|:4326$", crs) else crs
+    except UFLError:
+        raise
+    except Exception as error:  # whatever does not have the shape of GeoJSON
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{name} is not valid GeoJSON: {reason}.") from None
+    is_stated = options.crs is not None or options.coordinates == "plane"
+    if crs == geometry.WGS84 and not geometry.could_be_degrees(points) and not is_stated:
+        raise geometry.unknown_crs(name, "the coordinates are not [lon, lat] in degrees, and the CRS is unknown")
+    return geometry.placed(table, points, crs, "geometry", options)
+
+
+def _points(shapes: list[Any], name: str) -> Any:
+    if all(not shape or shape["type"] == "Point" for shape in shapes):
+        pairs = [(shape and shape["coordinates"][:2]) or [np.nan, np.nan] for shape in shapes]
+        return np.array(pairs, float).reshape(len(shapes), 2)
+    make = require("shapely.geometry", "geo", "Reading shapes other than points").shape
+    return geometry.inner_points([make(shape) if shape else None for shape in shapes], lambda k: f"{name}, row {k + 1}")
+
+
+def _table(name: str, header: list[str], rows: list[list[str]]) -> Table:
+    if not rows:
+        raise InputError(f"{name} has no rows.")
+    return Table(name, as_labels(header), rows, list(range(len(rows) + 1)))

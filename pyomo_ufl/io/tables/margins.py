@@ -1,0 +1,98 @@
+"""The rows and columns at the edge of a matrix that are no places: demand, opening costs, capacities and totals."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl.io.options import Options
+from pyomo_ufl.io.tables import profiles, vocabulary
+from pyomo_ufl.io.tables.headers import key, meaning, words_of
+from pyomo_ufl.io.tables.table import Locate, flag, refuse
+
+OWNER = {"opening_cost": "site", "capacity": "site", "must_open": "site", "must_close": "site", "demand": "client"}
+UNUSED = "unused"
+EDGE = 6  # rows or columns
+
+
+def roles(labels: Sequence[str], options: Options) -> dict[int, str]:
+    """The role of each label that is no place, by position."""
+    chosen = {key(name): role for role, names in options.columns.items() for name in names if name}
+    found = {k: role for k, label in enumerate(labels) if (role := _role(label, min(k, len(labels) - 1 - k) < EDGE))}
+    times = Counter(found.values())
+    # "Demand A" and "Demand B" are places, and so is "Long" without "Lat".
+    found = {k: role for k, role in found.items() if times[role] == 1 or role == UNUSED or _is_plain(labels[k])}
+    found = {k: role for k, role in found.items() if role not in ("lat", "lon") or (times["lat"] and times["lon"])}
+    named = {k: role for k, label in enumerate(labels) if (role := chosen.get(key(label))) in (*OWNER, "lat", "lon")}
+    overruled = {*named.values(), *(role for role, names in options.columns.items() if "" in names)}
+    return {k: UNUSED if role in overruled else role for k, role in found.items()} | named
+
+
+def _role(label: str, is_at_edge: bool) -> str | None:
+    meant = meaning(label)
+    if not (meant.exact or is_at_edge):
+        return None
+    if meant.role in (*OWNER, "lat", "lon") and meant.is_clear and not re.search(r"(?<!\d)\d{1,3}$", label):
+        return meant.role
+    words = set(words_of(label))
+    if words & vocabulary.MONEY and words <= vocabulary.MONEY | vocabulary.QUALIFIERS and not _is_total(label):
+        return None if re.search(r"\d", label) else "opening_cost"
+    return UNUSED if looks_like_rule(label) or key(label) in vocabulary.REMARKS else None
+
+
+def _is_plain(label: str) -> bool:
+    """Whether the label has no word but that of its role and those like "annual"."""
+    others = set(words_of(label)) - vocabulary.QUALIFIERS - vocabulary.ONE_OFF - vocabulary.ROLE_OF.keys()
+    return meaning(label).exact or not others
+
+
+def looks_like_rule(label: str) -> bool:
+    """Like "Existing" or "Is open"."""
+    words = set(words_of(label)) - {"is", "already", "now", "site", "currently"}
+    is_rule = any(words <= headers - {"fixed"} for headers in vocabulary.RULE_HEADERS.values())
+    return bool(words) and is_rule and not re.search(r"\d", label)
+
+
+def _is_total(label: str) -> bool:
+    words = set(words_of(label))
+    others = words - vocabulary.TOTALS - vocabulary.QUALIFIERS - {"row", "column", "grand", "cost", "distance", "time"}
+    return key(label) in vocabulary.TOTALS or bool(words & vocabulary.TOTALS and not others and len(words) > 1)
+
+
+def refuse_totals(labels: Sequence[str], where: Locate) -> None:
+    bad = np.array([min(k, len(labels) - 1 - k) < EDGE and _is_total(x) for k, x in enumerate(labels)], bool)
+    bad |= np.array([key(label) in vocabulary.TOTALS for label in labels], bool)
+    advice = " ".join(flag("ignore", labels[k]) for k in np.flatnonzero(bad))
+    refuse(bad, where, labels, "is no site or client", f"Remove it, or give {advice}")
+
+
+def side_by_first_word(labels: Sequence[str]) -> str | None:
+    """The side of names like "Depot 1" and "Depot 2"."""
+    found = {meaning(re.split(r"[\W\d_]", label)[0]) for label in labels}
+    sides = {meant.role if meant.is_clear else None for meant in found}
+    return side if len(sides) == 1 and (side := sides.pop()) in ("site", "client") else None
+
+
+def doubt_edges(labels: Sequence[str], where: Locate, side: str, costs: Floats, options: Options) -> None:
+    """Warn of places at either end whose costs, which are the columns of ``costs``, look like a margin."""
+    role = "opening_cost" if side == "client" else "demand"
+    is_series = len({re.sub(r"\d+", "", label) for label in labels}) == 1
+    if len(labels) < 3 or len(costs) < 2 or is_series or "" in options.columns.get(role, ()):
+        return
+    shown = np.unique(np.r_[: min(len(labels), 40), max(0, len(labels) - 40) : len(labels)])
+    values = costs[:200, shown]
+    other_decimals, other_size = profiles.unlike_the_rest(values)
+    is_constant = (values == values[0]).all(axis=0) & np.isfinite(values[0]) & (len(values) > 3)
+    is_odd = other_decimals | other_size | (is_constant & (is_constant.mean() < 0.3))
+    at_ends = np.logical_and.accumulate(is_odd) | np.logical_and.accumulate(is_odd[::-1])[::-1]
+    suspects = {int(k): "its numbers are unlike the other costs" for k in shown[at_ends] if at_ends.mean() <= 0.5}
+    if len(costs) > 2 and np.allclose(np.nansum(costs[:200, :-1], axis=1), costs[:200, -1], rtol=1e-3):
+        suspects[len(labels) - 1] = "its numbers are the sums of the others"
+    for k, reason in suspects.items():
+        options.doubt(
+            f"{where(k)}: {labels[k]!r} is read as a {side}, but {reason}. If it is none, give "
+            f"{flag('ignore', labels[k])} or its role, as in {flag('column', f'{role}={labels[k]}')}; "
+            f"--column {role}= confirms that it is one."
+        )

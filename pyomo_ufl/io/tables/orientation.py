@@ -1,0 +1,86 @@
+"""Whether the rows of a matrix are its sites or its clients."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from pyomo_ufl.errors import some
+from pyomo_ufl.io.tables import margins
+from pyomo_ufl.io.tables.columns import Columns
+from pyomo_ufl.io.tables.evidence import Clue, totals
+from pyomo_ufl.io.tables.headers import meaning, side_of
+
+OTHER = {"site": "client", "client": "site"}
+TALL = 1.5  # rows for each column; sites seldom outnumber clients
+
+
+class Axis(NamedTuple):
+    """The places down the side or along the top, and the roles of the margins that follow them."""
+
+    places: list[str]
+    margins: Sequence[str]
+
+
+def in_rows(
+    main: Columns, corner: str, down: Axis, across: Axis, listed: Mapping[str, Sequence[Columns]]
+) -> tuple[str, str]:
+    """What the rows are, and how we know."""
+    if main.options.rows:
+        return main.options.rows.removesuffix("s"), "by --rows"
+    clues = [*_by_tables(down, across, listed), *_by_labels(corner, down, across)]
+    clues += [Clue(side, 64, f"by --column {side}") for side in OTHER if main.chosen(side)]
+    (side, weight), (_, against) = totals(clues, OTHER).items()
+    reason = max((clue for clue in clues if clue.reading == side), key=lambda clue: clue.weight, default=None)
+    doubt = (
+        f"it looks otherwise {next(c.reason for c in clues if c.reading != side)}"
+        if 0 < against >= weight / 4
+        else None
+    )
+    if doubt := doubt or (None if reason else _against_default(corner, down, across)):
+        main.options.doubt(
+            f"{main.table.name}: the rows ({some(down.places, 2)}) are read as {side}s and the columns "
+            f"({some(across.places, 2)}) as {OTHER[side]}s, but {doubt}. --rows {OTHER[side]}s turns it round, and "
+            f"--rows {side}s confirms it."
+        )
+    return side, reason.reason if reason else "the default; --rows clients turns it round"
+
+
+def _by_tables(down: Axis, across: Axis, listed: Mapping[str, Sequence[Columns]]) -> Iterator[Clue]:
+    for side, tables in listed.items():
+        for columns in tables:
+            rows, top = (_likeness(columns, axis.places) for axis in (down, across))
+            fits_rows, fits_top = (len(axis.places) == len(columns.table.rows) for axis in (down, across))
+            if rows != top:
+                weight = 33 if side == "site" else 32
+                yield Clue(side if rows > top else OTHER[side], weight, f"by the names in {columns.table.name}")
+            elif not rows and fits_rows != fits_top:
+                yield Clue(side if fits_rows else OTHER[side], 32, f"by the length of {columns.table.name}")
+
+
+def _likeness(columns: Columns, labels: list[str]) -> float:
+    shared = max((columns.overlap(k, labels) for k in columns.spare()), default=0)
+    return shared / (len(labels) + len(columns.table.rows) - shared)
+
+
+def _by_labels(corner: str, down: Axis, across: Axis) -> Iterator[Clue]:
+    left, top = (*re.split(r"[/\\]|\s(?:to|x|vs\.?|by)\s|-+>|→", corner, maxsplit=1, flags=re.IGNORECASE), "")[:2]
+    is_title = meaning(left).role == "cost"  # as in "Distance to customer", which leaves open where those stand
+    hints = [
+        (6, f"by the corner {corner!r}", [meaning(left).role], [None if is_title else meaning(top).role]),
+        (4, "by its margin", [*map(margins.OWNER.get, across.margins)], [*map(margins.OWNER.get, down.margins)]),
+        (1, "by their names", [margins.side_by_first_word(down.places)], [margins.side_by_first_word(across.places)]),
+    ]
+    for weight, reason, of_rows, of_columns in hints:
+        if len(sides := {*of_rows, *(OTHER.get(side or "") for side in of_columns)} & set(OTHER)) == 1:
+            yield Clue(str(sides.pop()), weight, reason)
+
+
+def _against_default(corner: str, down: Axis, across: Axis) -> str | None:
+    """Hints that are too weak to turn the matrix round."""
+    of_rows, of_columns = ({side_of(label) for label in axis.places[:50]} for axis in (down, across))
+    hints = {side for side in OTHER if {side} in (of_rows, {side_of(corner)}) or of_columns == {OTHER[side]}}
+    if hints:
+        return "the names suggest the reverse" if hints == {"client"} else None
+    if len(down.places) > TALL * len(across.places) and len(down.places) > 3:
+        return f"nothing says so, and there are {len(down.places):,} rows for {len(across.places):,} columns"
+    return None

@@ -1,0 +1,73 @@
+"""A second look at the columns, once a table has been read: what was passed over, and what was only guessed."""
+
+import numpy as np
+
+from pyomo_ufl.errors import some
+from pyomo_ufl.io.tables import coordinates, guesses, kinds, vocabulary
+from pyomo_ufl.io.tables.columns import Columns
+from pyomo_ufl.io.tables.headers import RULES, Fit, words_of
+
+
+def review(columns: Columns, has_sites: bool) -> None:
+    _translations(columns)
+    _hinted_numbers(columns)
+    for rule in RULES if has_sites else ():
+        if not columns.options.columns.get(rule) and not columns.candidates(rule):
+            _lookalike_rule(columns, rule)
+
+
+def _translations(columns: Columns) -> None:
+    """A table in another language may have more roles than we have words for."""
+    roles = {str(meant.role): k for k in sorted(columns.used) if (meant := columns.meanings[k]).fit == Fit.TRANSLATED}
+    if roles := {role: k for role, k in roles.items() if not columns.chosen(role) and columns.used[k] != "name"}:
+        table = columns.table
+        said = ", ".join(f"{table.title(k)} as {role.replace('_', ' ')}" for role, k in roles.items())
+        rest = [table.header[k] for k in guesses.measures(columns, [])]
+        columns.options.doubt(
+            f"{table.name}: read {said}{f', and did not use {some(rest)}' * bool(rest)}. Name any other role with "
+            f"--column, and confirm these with: {columns.flags(roles)}"
+        )
+
+
+def _hinted_numbers(columns: Columns) -> None:
+    for column in columns.unused():
+        role, fit, is_clear = columns.meanings[column]
+        if role == "demand" and fit == Fit.AMONG_WORDS and not is_clear and not columns.candidates(role):
+            _offer(columns, column, role, "demand")
+
+
+def _lookalike_rule(columns: Columns, rule: str) -> None:
+    table = columns.table
+    mistaken = [
+        k for k, role in columns.used.items() if role == "opening_cost" and words_of(table.header[k]) == ["fixed"]
+    ]
+    for column in [*columns.unused(), *mistaken]:
+        cells = table.cells(column)
+        if len(texts := set(cells)) > kinds.MOST_KINDS:
+            continue
+        words = {"".join(words_of(text)) for text in texts}
+        is_titled = vocabulary.RULE_HEADERS[rule].intersection(words_of(table.header[column]))
+        is_worded = rule == "must_open" and words & {"existing", "current"}
+        says = kinds.truth(cells, rule)
+        if (says == 1).any() and (is_worded or (is_titled and not np.isnan(says).any())):
+            _offer(columns, column, rule, f"sites that are {'open' if rule == 'must_open' else 'ruled out'} already")
+
+
+def _offer(columns: Columns, column: int, role: str, what: str) -> None:
+    if not columns.options.columns.get(role):
+        columns.options.doubt(
+            f"{columns.table.name}: {columns.table.title(column)} looks like {what}, but is not used as such. "
+            f"{columns.flags({role: column})} uses it, and --column {role}= confirms that it is not."
+        )
+
+
+def offer_kinds(columns: Columns) -> None:
+    """Where every row is about to be both a site and a client."""
+    if (column := kinds.lookalike(columns)) is not None:
+        _offer(columns, column, "kind", "row types that tell sites from clients")
+
+
+def offer_demand(columns: Columns) -> None:
+    """Where a table of the clients gave no demand."""
+    if (found := guesses.measures(columns, [])) and not coordinates.axes(columns):
+        _offer(columns, found[0], "demand", "demand (--column demand=A+B would sum several columns)")

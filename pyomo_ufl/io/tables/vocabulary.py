@@ -1,0 +1,100 @@
+"""The words that people put in headers and cells. All are in lower case, without accents or spaces."""
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+def _by_word(synonyms: dict[str, str]) -> dict[str, str]:
+    return {word: role for role, words in synonyms.items() for word in words.split()}
+
+
+def _forms(words: str) -> str:
+    return " ".join(word + ending for word in words.split() for ending in ("", "s", "id", "name"))
+
+
+ROLE_OF = _by_word(
+    {
+        "site": _forms("site facility warehouse depot plant hub store candidate supplier dc factory") + " facilities",
+        "client": _forms("client customer demandpoint"),
+        "name": "name label",
+        "id": "id code",
+        "city": "city town place location",
+        "cost": "cost costs distance dist price duration time km miles minutes",
+        "demand": "demand demands population pop weight volume quantity qty",
+        "opening_cost": "openingcost openingcosts fixedcost fixedcosts setupcost opencost fixcost fixedcharge "
+        "fixed opening facilitycost sitecost buildcost",
+        "capacity": "capacity capacities supply",
+        "lat": "lat latitude",
+        "lon": "lon lng long longitude",
+        "x": "x xcoord xcoordinate easting",
+        "y": "y ycoord ycoordinate northing",
+        "level": "level echelon",
+        "must_open": "mustopen",
+        "must_close": "mustclose",
+        "kind": "kind",
+    }
+)
+TRANSLATED = _by_word(
+    {
+        "site": "almacen deposito planta entrepot usine lager standort magazzino armazem magazijn magazyn 仓库 склад",
+        "client": "cliente clientes kunde kunden klant klient 客户 клиент",
+        "cost": "costo coste custo cout kosten koszt distancia distanza entfernung distanz afstand tiempo tempo temps "
+        "duree fahrzeit reistijd 距离 距離 расстояние",
+        "demand": "demanda demande domanda nachfrage bedarf vraag popyt poblacion populacao popolazione einwohner "
+        "bevolkerung inwoners habitantes habitants abitanti ludnosc 需求 需求量 需要 人口 спрос население",
+        "opening_cost": "costofijo costefijo costosfijos custofixo coutfixe coutsfixes costofisso fixkosten "
+        "vastekosten kosztstaly 固定成本 固定費",
+        "capacity": "capacidad capacidade capacite capacita kapazitat kapazitaet capaciteit 容量",
+        "lat": "latitud latitudine breite breitengrad breedtegraad enlem 纬度 緯度 широта 위도",
+        "lon": "longitud longitudine lange laenge langengrad laengengrad lengtegraad boylam 经度 経度 долгота 경도",
+    }
+)
+
+UNITS = (
+    "km|m|mi|miles|meters|metres|kilometers|kilometres|ft|min|mins|minutes|h|hours|s|seconds|deg|degrees|dd"
+    "|usd|eur|gbp|chf|t|tons|tonnes|kg|lbs|units|pallets|k|thousands|millions"
+)
+# These leave a header's meaning as it is, as in "annual demand".
+QUALIFIERS = _words(UNITS.replace("|", " ")) | _words(
+    "annual yearly monthly weekly daily year month week day yr pa total tot max maximum avg average mean est estimated "
+    "expected forecast projected cases orders boxes trucks loads of in per the site facility warehouse depot plant dc "
+    "store customer client storage"
+)
+# These give it another, as in "population density".
+DISQUALIFIERS = _words(
+    "density dens growth change rate ratio share pct percent rank class type group category index id code name point "
+    "node zone area region center centre sd std stdev variance error date served met unmet used utilization utilisation"
+)
+# These tell a role whatever stands beside them. "Weight" or "supply" may as well be part of a name.
+TELLING = _words("demand demands population capacity latitude longitude lat lon lng distance duration cost costs")
+ONE_OFF = _words("fixed fix opening setup build construction")
+MONEY = _words("cost costs charge charges")
+HAULAGE = _words("transport transportation shipping freight delivery route travel unit variable handling")
+JOURNEYS = _words("travel drive driving transit walk walking trip total network")
+
+ORIGINS = _words("from origin orig source src start input o origen von")
+DESTINATIONS = _words("to destination dest target dst end near d destino nach")
+IDENTIFIERS = _words("id code no nr number index unnamed fid oid objectid zip zipcode postcode")
+REMARKS = _words("remark remarks note notes comment comments description")
+TOTALS = _words("total totals sum grandtotal subtotal average")
+
+# What a place is, in its name or in a column of kinds. A store or a school may be either.
+SITE_WORDS = _words(
+    "site facility facilities warehouse wh depot plant hub candidate supplier dc factory supply source clinic "
+    "hospital station distribution existing potential lager almacen entrepot"
+)
+CLIENT_WORDS = _words(
+    "client customer cust demand ward tract district village neighborhood neighbourhood zone block household patient "
+    "market retailer consumer kunde cliente"
+)
+KIND_HEADERS = _words("type kind role category class typ tipo")
+
+YES = _words("1 yes y true t x ja si oui sim wahr")
+NO = _words("0 no n false f nein non nao falsch candidate new potential proposed planned optional free") | {""}
+OPEN = _words("open existing current active operating required mandatory keep")
+CLOSED = _words("closed close excluded forbidden")
+RULE_HEADERS = {
+    "must_open": OPEN | _words("exists exist opened status built operational locked forced force fixed predefined"),
+    "must_close": CLOSED | _words("exclude banned"),
+}
