@@ -14,6 +14,7 @@ from typing import Any, ParamSpec, TypeVar
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -33,7 +34,7 @@ def kernel(function: Callable[P, T], **options: Any) -> Callable[P, T]:
     the old cache is never opened, and a kernel may call kernels of other files.
     """
     function.__qualname__ += f"_{_digest(function.__module__)}"
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home directory is writable
@@ -59,9 +60,20 @@ def unmanaged(function: Callable[P, T]) -> Callable[P, T]:
     return kernel(function, _nrt=False)
 
 
+def summing(function: Callable[P, T]) -> Callable[P, T]:
+    """An unmanaged kernel whose sums may be added up in any order, which lets them run several at a time."""
+    return kernel(function, _nrt=False, fastmath={"reassoc"})
+
+
+def inner(function: Callable[P, T], **options: Any) -> Callable[P, T]:
+    """An unmanaged kernel for other kernels to call. It has no entry from Python, which halves the time to compile."""
+    function.py_func = function  # type: ignore[attr-defined]  # for the digest of its callers
+    return register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+
+
 def inlined(function: Callable[P, T]) -> Callable[P, T]:
-    """A small unmanaged kernel that is pasted into its callers."""
-    return kernel(function, _nrt=False, forceinline=True)
+    """A small inner kernel that is pasted into its callers."""
+    return inner(function, forceinline=True)
 
 
 _most_threads: ContextVar[int | None] = ContextVar("most_threads", default=None)

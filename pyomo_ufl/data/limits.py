@@ -4,8 +4,9 @@ from pyomo_ufl.errors import TooLargeError
 
 DENSE_ENTRIES = 400_000_000  # 3.2 GB of float64
 MODEL_ARCS = 5_000_000  # a Pyomo model and its solver take about 2 kB for each arc
-LISTED_ARCS = 40_000_000  # nearest-first lists take 12 bytes for each arc
-WORKING_ARCS = 18_000_000  # links below the prices, beyond which the default method samples the facilities
+LISTED_ARCS = 40_000_000  # in other lists of links, at 12 bytes or more for each
+NEAREST_ARCS = 80_000_000  # in the nearest-first lists of one level
+WORKING_ARCS = 48_000_000  # links below the prices, beyond which the default method samples the facilities
 POINTS = 50_000_000  # facilities or clients that a file's header may claim
 METRIC_CHECK_STEPS = 4_000_000_000  # about a second
 

@@ -39,6 +39,12 @@ class Arcs(NamedTuple):
         _within(self, radius, ends, weight, *(kept := _blank(start)))
         return kept
 
+    def counts_below(self, radius: Floats) -> Ints:
+        """How many arcs of each row cost less than its radius. The rows must be nearest first."""
+        counts = np.empty(len(radius), np.int64)
+        _count_below(self, radius, counts)
+        return counts
+
     def reversed(self, size: int) -> "Arcs":
         """The same arcs, with a row for each of the ``size`` ends."""
         result = _blank(np.append(0, np.bincount(self.end, minlength=size).cumsum()))
@@ -57,14 +63,15 @@ class NearestLists:
     A bound computed with prices below the horizons therefore holds for the whole instance.
     """
 
-    def __init__(self, costs: Costs, clock: Clock | None = None) -> None:
+    def __init__(self, costs: Costs, clock: Clock | None = None, lengths: Floats | None = None) -> None:
+        """``lengths`` are a guess at how long the lists will have to be."""
         m, n = self.shape = costs.shape
         self.costs, self.clock = costs, clock or Clock()
         self.arcs = _blank(np.zeros(n + 1, np.int64))
         self.horizon = np.full(n, -np.inf)
         costs.prepare(self.clock)
-        first = m if m * n <= SORT_IN_FULL else min(m, FIRST_LENGTH, max(1, limits.LISTED_ARCS // (2 * n)))
-        self._list(np.arange(n), np.full(n, first))
+        first = m if m * n <= SORT_IN_FULL else min(m, FIRST_LENGTH, max(1, limits.NEAREST_ARCS // (2 * n)))
+        self._list(np.arange(n), np.full(n, first) if lengths is None or first == m else self._rung_above(lengths))
 
     @property
     def is_cut(self) -> Mask:
@@ -74,10 +81,13 @@ class NearestLists:
         """Lengthen these clients' lists by about half. False if they were all whole."""
         clients = np.flatnonzero(wanted & self.is_cut)
         if len(clients):
-            # A ladder of lengths, so that clients are searched in a few large batches.
-            rung = np.floor(2 * np.log2(np.diff(self.arcs.start)[clients]) + 0.5) + 1
-            self._list(clients, np.minimum(np.ceil(2 ** (rung / 2)).astype(np.int64) + 1, self.shape[0]))
+            self._list(clients, self._rung_above(1.3 * np.diff(self.arcs.start)[clients] + 1))
         return len(clients) > 0
+
+    def _rung_above(self, lengths: Floats | Ints) -> Ints:
+        """A ladder of lengths, so that clients are searched in a few large batches."""
+        rung = np.ceil(4 * np.log2(np.maximum(lengths, 1))) / 4
+        return np.minimum(np.ceil(2**rung), self.shape[0]).astype(np.int64)
 
     def cover(self, radius: Floats, weight: Floats | None = None) -> None:
         """List every facility whose cost, times the client's weight, is below the client's radius."""
@@ -94,7 +104,7 @@ class NearestLists:
         lengths = np.diff(self.arcs.start)
         limits.refuse_above(
             int(lengths.sum() - lengths[clients].sum() + counts.sum()),
-            limits.LISTED_ARCS,
+            limits.NEAREST_ARCS,
             f"The links that matter in this {m:,} x {n:,} instance",
             "The default method works within that limit; other methods need fewer candidates or clients.",
         )
@@ -144,6 +154,15 @@ def _within(arcs: Arcs, radius: Floats, ends: Mask, weight: Floats, start: Ints,
                 end[kept], cost[kept] = arcs.end[arc], weight[row] * arcs.cost[arc]
             kept += ends[unsigned(arcs.end[arc])]
         start[row + 1] = kept
+
+
+@kernel
+def _count_below(arcs: Arcs, radius: Floats, counts: Ints) -> None:
+    for row in range(len(radius)):
+        arc = arcs.start[row]
+        while arc < arcs.start[row + 1] and arcs.cost[arc] < radius[row]:
+            arc += 1
+        counts[row] = arc - arcs.start[row]
 
 
 @kernel

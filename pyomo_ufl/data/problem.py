@@ -20,6 +20,11 @@ class Problem:
     fewest: int
     most: int
 
+    def __post_init__(self) -> None:
+        # numba compiles a kernel anew for read-only arrays.
+        object.__setattr__(self, "opening", np.require(self.opening, requirements="W"))
+        object.__setattr__(self, "demand", np.require(self.demand, requirements="W"))
+
     @property
     def is_capped(self) -> bool:
         return self.most < len(self.opening)
@@ -54,8 +59,13 @@ class Problem:
 @kernel
 def _alone(arcs: Arcs, demand: Floats, opening: Floats) -> tuple[Ints, Floats]:
     facility, total = np.zeros(len(demand), np.int64), np.full(len(demand), np.inf)
+    cheapest = np.inf
+    for cost in opening:
+        cheapest = min(cheapest, cost)
     for j in range(len(demand)):
         for arc in range(arcs.start[j], arcs.start[j + 1]):
+            if demand[j] * arcs.cost[arc] + cheapest >= total[j]:
+                break
             cost = opening[arcs.end[arc]] + demand[j] * arcs.cost[arc]
             if cost < total[j]:
                 facility[j], total[j] = arcs.end[arc], cost

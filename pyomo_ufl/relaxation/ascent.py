@@ -11,8 +11,8 @@ from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl._support.compiling import kernel
 from pyomo_ufl.data.nearest import Arcs
 from pyomo_ufl.data.problem import Problem
-from pyomo_ufl.relaxation.certificate import PriceBound
-from pyomo_ufl.relaxation.volume import Volume
+from pyomo_ufl.relaxation.certificate import PriceBound, choose, collect, count_unserved
+from pyomo_ufl.relaxation.volume import BOUND, STRIDE, Volume, learn, move
 
 ROUND = 25  # steps between looks at the lists and at the progress
 STEP_BACK = 0.98
@@ -21,12 +21,15 @@ PATIENCE = 4  # rounds
 
 
 class Ascent:
-    def __init__(self, problem: Problem, prove: Callable[[float, Floats], None]) -> None:
+    def __init__(self, problem: Problem, prove: Callable[[float, Floats], None], prices: Floats | None = None) -> None:
         """``prove`` gets each bound with its prices as it is reached, in case the run is stopped."""
         self._problem, self._prove = problem, prove
         floor, self._lagrangian = problem.floor(), PriceBound(problem)
-        # The first prices lie in a corner that no subgradient leads out of, so step back from it.
-        prices = floor + STEP_BACK * (_first_prices(problem, prove) - floor)
+        if prices is None:
+            # The first prices lie in a corner that no subgradient leads out of, so step back from it.
+            prices = floor + STEP_BACK * (_first_prices(problem, prove) - floor)
+        else:
+            problem.lists.cover(prices, problem.demand)
         self._lagrangian.arcs = problem.lists.arcs
         self._volume = Volume(self._lagrangian, prices, floor, self._ceiling(), price_scale(prices, floor))
         self._bounds, self._target = [self.bound], np.inf
@@ -54,12 +57,11 @@ class Ascent:
         if volume.bound < target < self._target < np.inf and volume.stride < 0.1:  # keep short steps as they were
             volume.stride = min(volume.stride * (self._target - volume.bound) / (target - volume.bound), 0.1)
         self._target = target
-        for _ in range(ROUND):
-            problem.lists.clock.check()
-            if volume.bound < target:
-                volume.step(target)
-                self._prove(volume.bound, volume.prices)
-        # Growing copies all the lists, so a few cramped clients wait for others to join them.
+        try:
+            self._take_steps(float(target))
+        finally:
+            self._prove(volume.bound, volume.prices)
+        # Each growth copies all the lists, so on large instances they grow in batches.
         cramped = _is_near_horizon(problem, volume.prices, 0.99)
         if cramped.mean() > (0.01 if len(self._bounds) % PATIENCE and self.is_large else 0):
             problem.lists.grow(_is_near_horizon(problem, volume.prices, 0.95))
@@ -67,6 +69,18 @@ class Ascent:
             self._lagrangian.arcs, volume.ceiling = problem.lists.arcs, self._ceiling()
         volume.scale = price_scale(volume.prices, volume.floor)
         self._bounds.append(volume.bound)
+
+    def _take_steps(self, target: float) -> None:
+        """Small instances spend more on calls than on links, so one kernel takes their whole round."""
+        problem, volume = self._problem, self._volume
+        for _ in range(ROUND if self._lagrangian.is_parallel else 1):
+            problem.lists.clock.check()
+            if not self._lagrangian.is_parallel:
+                sites = problem.opening, problem.forced, problem.fewest, problem.most
+                walk = volume.pace, volume.direction, volume.scale, volume.average, volume.floor, volume.ceiling
+                volume.prices = _round(self._lagrangian.arcs, problem.demand, sites, walk, volume.prices, target)
+            elif volume.bound < target:
+                volume.step(target)
 
     def resume(self) -> None:
         """Take long steps again, as suits a target that may be the bound itself."""
@@ -131,6 +145,36 @@ def _first_prices(problem: Problem, prove: Callable[[float, Floats], None]) -> F
         if (rising & (prices >= problem.horizon())).any():
             prove(PriceBound(problem)(prices)[0], prices.copy())
             lists.grow(rising & _is_near_horizon(problem, prices, 0.8))
+    return prices
+
+
+@kernel
+def _round(
+    arcs: Arcs,
+    demand: Floats,
+    sites: tuple[Floats, Mask, int, int],
+    walk: tuple[Floats, Floats, Floats, Floats, Floats, Floats],
+    start: Floats,
+    target: float,
+) -> Floats:
+    """ROUND times ``Volume.step`` on ``PriceBound``. Returns the best prices."""
+    (opening, forced, fewest, most), (pace, direction, scale, average, floor, ceiling) = sites, walk
+    everyone, reach, prices = (0, len(start)), np.empty(len(start), np.int64), start.copy()
+    trial, unserved = np.empty(len(start)), np.empty(len(start))
+    reduced, y = np.empty(len(opening)), np.empty(len(opening))
+    for _ in range(ROUND):
+        if pace[BOUND] >= target:
+            break
+        move(prices, direction, scale, pace[STRIDE] * (target - pace[BOUND]), floor, ceiling, trial)
+        for i in range(len(reduced)):
+            reduced[i] = 0.0
+        collect(arcs, demand, trial, everyone, reduced, reach)
+        for i in range(len(reduced)):
+            reduced[i] = opening[i] - reduced[i]
+        bound = choose(trial, reduced, opening, forced, fewest, most, y)
+        count_unserved(arcs, reach, y, everyone, unserved)
+        if learn(pace, direction, scale, average, target, bound, unserved, y):
+            prices, trial = trial, prices
     return prices
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl._support.clock import Clock
-from pyomo_ufl._support.compiling import in_parallel, kernel, unsigned
+from pyomo_ufl._support.compiling import in_parallel, inner, unmanaged, unsigned
 from pyomo_ufl.data.costs.base import Costs, chunks, offered
 from pyomo_ufl.data.nearest import Arcs
 from pyomo_ufl.data.precision import BOUND_ERROR
@@ -72,29 +72,30 @@ class PriceBound:
         self._problem, self.arcs = problem, problem.lists.arcs if arcs is None else arcs
         self._reach = np.empty(len(problem.demand), np.int64)
 
+    @property
+    def is_parallel(self) -> bool:
+        return len(self.arcs.end) >= PARALLEL_ARCS
+
     def _parts(self) -> list[tuple[int, int]]:
-        clients = len(self._reach)
-        if len(self.arcs.end) < PARALLEL_ARCS:
-            return [(0, clients)]
-        return list(itertools.pairwise(clients * part // PARTS for part in range(PARTS + 1)))
+        clients, parts = len(self._reach), PARTS if self.is_parallel else 1
+        return list(itertools.pairwise(clients * part // parts for part in range(parts + 1)))
 
     def reduced_costs(self, prices: Floats) -> Floats:
         """Each facility's opening cost less its offers."""
-        problem = self._problem
-        facilities = len(problem.opening)
-        offers = in_parallel(
-            lambda part: _offers(self.arcs, problem.demand, prices, part, facilities, self._reach), self._parts()
+        problem, parts = self._problem, self._parts()
+        offers = np.zeros((len(parts), len(problem.opening)))
+        in_parallel(
+            lambda k: collect(self.arcs, problem.demand, prices, parts[k], offers[k], self._reach), range(len(parts))
         )
-        return problem.opening - sum(offers[1:], offers[0])
+        return problem.opening - offers.sum(axis=0)
 
     def __call__(self, prices: Floats) -> tuple[float, Floats, Floats]:
         """The bound, by how much each client is underserved in the best set, and that set."""
         problem, reduced = self._problem, self.reduced_costs(prices)
-        chosen = best_set(reduced, problem.forced, problem.fewest, problem.most)
-        unserved, y = np.empty(len(prices)), chosen.astype(float)
-        start, end = self.arcs.start, self.arcs.end
-        in_parallel(lambda part: _unserved(start, end, self._reach, y, part, unserved), self._parts())
-        return bound_at(prices, reduced, chosen, problem.opening), unserved, y
+        unserved, y = np.empty(len(prices)), np.empty(len(reduced))
+        bound = choose(prices, reduced, problem.opening, problem.forced, problem.fewest, problem.most, y)
+        in_parallel(lambda part: count_unserved(self.arcs, self._reach, y, part, unserved), self._parts())
+        return bound, unserved, y
 
 
 def certify(problem: Problem, prices: Floats) -> float:
@@ -119,21 +120,65 @@ def dual_feasible(costs: Costs, demand: Floats, prices: Floats, opening: Floats,
     return prices
 
 
-@kernel
-def _offers(arcs: Arcs, demand: Floats, prices: Floats, part: tuple[int, int], size: int, reach: Ints) -> Floats:
-    """Also notes in ``reach`` where each client's offers end."""
-    offers, (start, end, cost) = np.zeros(size), arcs
+@unmanaged
+def collect(arcs: Arcs, demand: Floats, prices: Floats, part: tuple[int, int], offers: Floats, reach: Ints) -> None:
+    """Add these clients' offers, and note in ``reach`` where each one's end."""
+    start, end, cost = arcs
     for j in range(part[0], part[1]):
         arc, stop, price, weight = unsigned(start[j]), unsigned(start[j + 1]), prices[j], demand[j]
         while arc < stop and weight * cost[arc] < price:
             offers[unsigned(end[arc])] += price - weight * cost[arc]
             arc += unsigned(1)
         reach[j] = arc
-    return offers
 
 
-@kernel
-def _unserved(start: Ints, end: Ints, reach: Ints, y: Floats, part: tuple[int, int], unserved: Floats) -> None:
+@unmanaged
+def choose(prices: Floats, reduced: Floats, opening: Floats, forced: Mask, fewest: int, most: int, y: Floats) -> float:
+    """``best_set`` into ``y``, and ``bound_at`` it, for the steps of the ascent."""
+    count = 0
+    for i in range(len(y)):
+        y[i] = forced[i] or reduced[i] < 0
+        count += y[i] > 0
+    if not fewest <= count <= most:
+        _choose_least(reduced, forced, min(max(count, fewest), most), y)
+    total = error = size = 0.0
+    for k in range(len(prices) + len(y)):
+        i = k - len(prices)
+        term = prices[k] if i < 0 else reduced[i] if y[i] else 0.0
+        size += abs(term) + (abs(opening[i]) if i >= 0 and y[i] else 0.0)
+        before, total = total, total + term
+        error += (before - total) + term  # Kahan's correction, since a million prices would outgrow BOUND_ERROR
+    return total + error - BOUND_ERROR * size
+
+
+@inner
+def _choose_least(reduced: Floats, forced: Mask, count: int, y: Floats) -> None:
+    """Hoare's selection, with ``y`` as its scratch."""
+    for i in range(len(y)):
+        y[i] = -np.inf if forced[i] else reduced[i]
+    low, high, wanted = 0, len(y) - 1, max(count - 1, 0)
+    while low < high:
+        pivot, left, right = y[wanted], low, high
+        while left <= right:
+            while y[left] < pivot:
+                left += 1
+            while y[right] > pivot:
+                right -= 1
+            if left <= right:
+                y[left], y[right], left, right = y[right], y[left], left + 1, right - 1
+        low, high = left if right < wanted else low, right if wanted < left else high
+    last = y[wanted]
+    for i in range(len(y)):
+        y[i] = forced[i] or reduced[i] < last
+        count -= y[i] > 0
+    for i in range(len(y)):
+        if count > 0 and not y[i] and reduced[i] == last:
+            y[i], count = 1.0, count - 1
+
+
+@unmanaged
+def count_unserved(arcs: Arcs, reach: Ints, y: Floats, part: tuple[int, int], unserved: Floats) -> None:
+    start, end, _ = arcs
     for j in range(part[0], part[1]):
         served = 0
         for arc in range(unsigned(start[j]), unsigned(reach[j])):

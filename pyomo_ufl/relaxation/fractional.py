@@ -60,10 +60,10 @@ class Fractional:
 class Support:
     """Nearest-first lists over the facilities in ``chosen`` alone, under their usual numbers."""
 
-    def __init__(self, problem: Problem, chosen: Ints) -> None:
+    def __init__(self, problem: Problem, chosen: Ints, lengths: Floats | None = None) -> None:
         whole = problem.lists
         self._chosen = chosen.astype(np.int32)
-        self.lists = NearestLists(whole.costs.restrict(chosen, np.arange(whole.shape[1])), whole.clock)
+        self.lists = NearestLists(whole.costs.restrict(chosen, np.arange(whole.shape[1])), whole.clock, lengths)
 
     @property
     def arcs(self) -> Arcs:

@@ -4,57 +4,82 @@ The same average of the subproblem's solutions approaches an optimal fractional 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats
-from pyomo_ufl._support.compiling import kernel
+from pyomo_ufl._support.compiling import summing, unmanaged
 
 Lagrangian = Callable[[Floats], tuple[float, Floats, Floats]]
 """From prices to the bound that they prove, a subgradient, and the subproblem's solution."""
 
 PATIENCE = 10  # failed steps before the stride shrinks
 WINDOW = 50  # steps between reviews of the averaging
+BOUND, STRIDE, BLEND, FAILURES, STEPS, REVIEWED = range(6)  # the entries of a pace
+
+
+def _entry(position: int) -> Any:
+    return property(lambda self: float(self.pace[position]), lambda self, value: self.pace.put(position, value))
 
 
 class Volume:
     """``prices`` are the best so far, ``bound`` is what they prove, and ``average`` is the fractional solution.
 
     Prices stay between ``floor`` and ``ceiling``, and move in proportion to ``scale``. The caller may change all three.
+    A step is ``move``, the Lagrangian and ``learn``; a caller with a compiled Lagrangian may loop over those itself.
     """
+
+    bound, stride, blend = _entry(BOUND), _entry(STRIDE), _entry(BLEND)
 
     def __init__(self, lagrangian: Lagrangian, prices: Floats, floor: Floats, ceiling: Floats, scale: Floats) -> None:
         self._lagrangian, self.floor, self.ceiling, self.scale = lagrangian, floor, ceiling, scale
         self.prices = np.clip(prices, floor, ceiling)
-        self.bound, direction, average = lagrangian(self.prices)
+        bound, direction, average = lagrangian(self.prices)
         self.direction, self.average = direction.astype(float), average.astype(float)
-        self.stride, self.blend = 0.1, 0.1
-        self._failures, self._steps, self._reviewed = 0, 0, self.bound
+        self.pace = np.array([bound, 0.1, 0.1, 0, 0, bound])
 
     def step(self, target: float) -> None:
         """Try one move towards ``target``, an estimate from above of the best bound."""
         trial = np.empty_like(self.prices)
         rise = self.stride * (target - self.bound)
-        _move(self.prices, self.direction, self.scale, rise, self.floor, self.ceiling, trial)
-        bound, subgradient, solution = self._lagrangian(trial)
-        agreement = _blend_in(self.direction, subgradient, self.scale, self.blend, self.average, solution)
-        if bound > self.bound:
-            self.prices, self.bound, self._failures = trial, bound, 0
-            if agreement >= 0:
-                self.stride = min(2.0, self.stride * 1.1)
-        else:
-            self._failures += 1
-            if self._failures % PATIENCE == 0:
-                self.stride *= 0.66
-        self._steps += 1
-        if self._steps % WINDOW == 0:
-            if self.bound - self._reviewed < 0.05 * (target - self.bound):
-                self.blend = max(self.blend / 2, 0.02)
-            self._reviewed = self.bound
+        move(self.prices, self.direction, self.scale, rise, self.floor, self.ceiling, trial)
+        if learn(self.pace, self.direction, self.scale, self.average, float(target), *self._lagrangian(trial)):
+            self.prices = trial
 
 
-@kernel
-def _move(
+@unmanaged
+def learn(
+    pace: Floats,
+    direction: Floats,
+    scale: Floats,
+    average: Floats,
+    target: float,
+    bound: float,
+    subgradient: Floats,
+    solution: Floats,
+) -> bool:
+    """Take in what the Lagrangian says of a trial. Returns whether it is the best so far."""
+    agreement = _blend_in(direction, subgradient, scale, pace[BLEND], average, solution)
+    is_best = bound > pace[BOUND]
+    if is_best:
+        pace[BOUND], pace[FAILURES] = bound, 0
+        if agreement >= 0:
+            pace[STRIDE] = min(2.0, pace[STRIDE] * 1.1)
+    else:
+        pace[FAILURES] += 1
+        if pace[FAILURES] % PATIENCE == 0:
+            pace[STRIDE] *= 0.66
+    pace[STEPS] += 1
+    if pace[STEPS] % WINDOW == 0:
+        if pace[BOUND] - pace[REVIEWED] < 0.05 * (target - pace[BOUND]):
+            pace[BLEND] = max(pace[BLEND] / 2, 0.02)
+        pace[REVIEWED] = pace[BOUND]
+    return is_best
+
+
+@summing
+def move(
     prices: Floats, direction: Floats, scale: Floats, rise: float, floor: Floats, ceiling: Floats, trial: Floats
 ) -> None:
     """Go as far as would raise the bound by ``rise``, if it were linear."""
@@ -67,7 +92,7 @@ def _move(
         trial[j] = min(max(prices[j] + length * scale[j] * direction[j], floor[j]), ceiling[j])
 
 
-@kernel
+@summing
 def _blend_in(
     direction: Floats, subgradient: Floats, scale: Floats, most: float, average: Floats, solution: Floats
 ) -> float:

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl.data.nearest import Arcs
 from pyomo_ufl.data.problem import Problem
+from pyomo_ufl.relaxation.fractional import Support
 from pyomo_ufl.search import moves
 
 SLICE = 30_000_000  # work between looks at the clock
@@ -31,17 +33,27 @@ class Neighbourhood:
     forbidden links; with a cap on the count, a penalty above any saving takes that place.
     """
 
-    def __init__(self, problem: Problem, candidates: Mask) -> None:
+    def __init__(
+        self, problem: Problem, candidates: Mask, lengths: Ints | None = None, lists: Support | None = None
+    ) -> None:
+        """Each client sees the first ``lengths`` of its ``lists``; by default, all of the problem's."""
         self._problem, self._candidates = problem, candidates | problem.forced
         alone = problem.alone(self._candidates)[1]
-        if np.isinf(alone).any():
+        if np.isinf(alone).any() and lists is None:
             self._candidates[problem.alone()[0][np.isinf(alone)]] = True
             alone = problem.alone(self._candidates)[1]
-        beyond_list = problem.horizon() + BEYOND * (problem.horizon() - problem.floor())
-        self._outside = np.minimum(_penalty(problem) if problem.is_capped else alone, beyond_list)
+        arcs, horizon = (
+            (problem.lists.arcs, problem.lists.horizon) if lists is None else (lists.arcs, lists.lists.horizon)
+        )
+        if lengths is not None:
+            last = arcs.start[:-1] + lengths
+            horizon = np.where(last < arcs.start[1:], arcs.cost.take(last, mode="clip"), horizon)
+        horizon = np.multiply(problem.demand, horizon, out=np.full(len(horizon), np.inf), where=horizon < np.inf)
+        beyond_list = horizon + BEYOND * (horizon - problem.floor())
+        self._outside = np.minimum(_penalty(problem, arcs) if problem.is_capped else alone, beyond_list)
         self._tolerance = TOLERANCE * float(np.abs(self._outside).sum()) or TOLERANCE
         self._outside = self._outside + 10 * self._tolerance
-        self._arcs = problem.lists.arcs.within(self._outside, self._candidates, problem.demand)
+        self._arcs = arcs.within(self._outside, self._candidates, problem.demand)
         self._users = self._arcs.reversed(len(candidates))
 
     def search(self, start: Mask, seed: int = 0, kicks: int = 0, work: int = 0, temperature: float = 0.0) -> Found:
@@ -75,7 +87,6 @@ class Neighbourhood:
         )
 
 
-def _penalty(problem: Problem) -> Floats:
-    arcs = problem.lists.arcs
+def _penalty(problem: Problem, arcs: Arcs) -> Floats:
     longest = problem.demand * arcs.cost[arcs.start[1:] - 1]
     return longest + (float((longest - problem.floor()).sum() + 2 * np.abs(problem.opening).max()) or 1.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_ufl._support.arrays import Ints, Mask
-from pyomo_ufl._support.compiling import inlined, signed, unmanaged, unsigned
+from pyomo_ufl._support.compiling import inlined, inner, signed, unmanaged, unsigned
 from pyomo_ufl.data.nearest import Arcs
 
 FACILITY = np.dtype(
@@ -92,7 +92,7 @@ def _reprice(s: State, j: int, nearer: float, further: float, sign: float) -> No
         other = s.facility[unsigned(s.arcs.end[unsigned(arc)])]
         other.change += sign * (further - max(s.arcs.cost[unsigned(arc)], nearer))
         if other.change < 0 and sign < 0:
-            _enlist(s, FLIPS, s.arcs.end[arc])
+            _enlist(s, FLIPS, signed(s.arcs.end[arc]))
         arc += 1
     s.tally[0].work += 8 + arc - s.arcs.start[j]
 
@@ -112,11 +112,11 @@ def _find_second(s: State, j: int) -> None:
 def _add_to_loss(s: State, i: int, amount: float) -> None:
     if i >= 0:
         s.facility[i].change += amount
-        _enlist(s, FLIPS, i)
-        _enlist(s, SWAPS, i)
+        _enlist(s, FLIPS, signed(i))
+        _enlist(s, SWAPS, signed(i))
 
 
-@unmanaged
+@inner
 def flip(s: State, i: int) -> None:
     """Open facility i, or close it if it is open."""
     facility, tally = s.facility[i], s.tally[0]
@@ -150,7 +150,7 @@ def flip(s: State, i: int) -> None:
     _enlist(s, SWAPS, i)
 
 
-@unmanaged
+@inner
 def _best_flips(s: State) -> tuple[int, int]:
     """The best facility to open and the best to close, or -1. Without limits, only among those that pay."""
     tally, add, drop, kept = s.tally[0], -1, -1, 0
@@ -171,7 +171,7 @@ def _best_flips(s: State) -> tuple[int, int]:
     return add, drop
 
 
-@unmanaged
+@inner
 def _best_swap(s: State, leaving: int) -> tuple[int, float]:
     """The best facility near this open one to take its place, and the change in cost."""
     tally = s.tally[0]
@@ -183,7 +183,7 @@ def _best_swap(s: State, leaving: int) -> tuple[int, float]:
             while arc < stop and s.arcs.cost[arc] < client.far:
                 i = unsigned(s.arcs.end[arc])
                 s.facility[i].refund += client.far - max(s.arcs.cost[arc], client.near)
-                _enlist(s, REFUNDED, i)
+                _enlist(s, REFUNDED, signed(i))
                 arc += unsigned(1)
             tally.work += 8 + signed(arc) - s.arcs.start[j]
     tally.work += s.users.start[leaving + 1] - s.users.start[leaving]
@@ -286,7 +286,7 @@ def start_from(s: State, is_open: Mask) -> None:
         tally.count += is_open[i]
         _enlist(s, FLIPS, i)
         _enlist(s, SWAPS, i)
-    for j in range(len(s.client)):
+    for j in range(unsigned(len(s.client))):
         client = s.client[j]
         client.first = -1
         _find_second(s, j)

@@ -97,11 +97,14 @@ class Run(ABC):
 
     def consider(self, is_open: Mask) -> float:
         """Keep this solution if it is the best so far. Returns its true cost."""
-        cost = self.cost_of(is_open)
+        self.keep(is_open, cost := self.cost_of(is_open))
+        return cost
+
+    def keep(self, is_open: Mask, cost: float) -> None:
+        """The same for a solution whose true cost is known."""
         if cost < self.cost:
             self.best, self.cost = is_open.copy(), cost
             self._report()
-        return cost
 
     def prove(self, bound: float, prices: Floats | None = None) -> None:
         """Keep this bound for the whole instance if it is the best so far, with the prices behind it if it has any."""

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,21 @@ class Costs(ABC):
         """A number for each facility, shared only by facilities that have the same costs."""
         return np.arange(self.shape[0])
 
+    @cached_property
+    def client_order(self) -> Ints:
+        """An order in which neighbours are close: by the nearest of a few facilities, then of ever more of them."""
+        (m, n), regions = self.shape, []
+        sample, count = np.random.default_rng(0).permutation(m), 1
+        while count < min(m, n):
+            count *= 8
+            regions.append(self.restrict(np.sort(sample[:count]), np.arange(n)).closest()[0])
+        # Each region goes where most of the coarser order has put it, so that it stays in one piece.
+        place = np.zeros(n)
+        for region in regions:
+            place = (np.bincount(region, place) / np.maximum(np.bincount(region), 1))[region]
+            place = np.lexsort((region, place)).argsort().astype(float)
+        return np.argsort(place, kind="stable")
+
     def prepare(self, clock: Clock) -> None:  # noqa: B027
         """Do whatever pays only when most clients are about to be searched."""
 
@@ -71,10 +87,12 @@ class Costs(ABC):
 
     def offers(self, prices: Floats, demand: Floats, clock: Clock) -> Floats:
         """sum_j max(0, v_j - d_j c_ij) for every facility i, in bounded memory."""
+        from pyomo_ufl.data.costs.offering import add_offers  # late, because it imports numba
+
         total = np.zeros(self.shape[0])
         for part in chunks(np.arange(self.shape[1]), self.shape[0]):
             clock.check()
-            total += offered(prices[part, None], demand[part, None], self.columns(part)).sum(axis=0)
+            add_offers(np.ascontiguousarray(self.columns(part)), prices[part], demand[part], total)
         return total
 
     def dense(self) -> Floats:

@@ -22,7 +22,7 @@ def nearest_facilities(
         size, found = 1, 0
         while size and found < count and keys[1] < radius[row]:
             reached, node = keys[1], unsigned(nodes[1])
-            _pop(keys, nodes, size)
+            pop(keys, nodes, size)
             size -= 1
             if reached > distance[node]:
                 continue
@@ -33,8 +33,30 @@ def nearest_facilities(
                 other, further = unsigned(neighbour[edge]), reached + length[edge]
                 if seen_from[other] != row or further < distance[other]:
                     distance[other], seen_from[other], size = further, row, size + 1
-                    _rise(keys, nodes, size, further, signed(other))
+                    rise(keys, nodes, size, further, signed(other))
     return facility, cost
+
+
+@kernel
+def distances_from(start: Ints, neighbour: Ints, length: Floats, sources: Ints, radius: float) -> Floats:
+    """A row for each source, exact as far as the radius. Unlike scipy's search, it lets other threads run."""
+    rows = np.full((len(sources), len(start) - 1), np.inf)
+    keys, nodes = np.empty(len(neighbour) + 3), np.empty(len(neighbour) + 3, np.int64)
+    for row, source in enumerate(sources):
+        distance, size = rows[row], 1
+        distance[source], keys[1], nodes[1] = 0.0, 0.0, source
+        while size and keys[1] < radius:
+            reached, node = keys[1], unsigned(nodes[1])
+            pop(keys, nodes, size)
+            size -= 1
+            if reached > distance[node]:
+                continue
+            for edge in range(unsigned(start[node]), unsigned(start[node + unsigned(1)])):
+                other, further = unsigned(neighbour[edge]), reached + length[edge]
+                if further < distance[other]:
+                    distance[other], size = further, size + 1
+                    rise(keys, nodes, size, further, signed(other))
+    return rows
 
 
 # A binary heap in two arrays, from position 1. It is faster than numba's heapq on tuples.
@@ -46,7 +68,7 @@ def _move(keys: Floats, nodes: Ints, source: int, target: int) -> None:
 
 
 @inlined
-def _rise(keys: Floats, nodes: Ints, hole: int, key: float, node: int) -> None:
+def rise(keys: Floats, nodes: Ints, hole: int, key: float, node: int) -> None:
     while hole > 1 and keys[unsigned(hole >> 1)] > key:
         _move(keys, nodes, hole >> 1, hole)
         hole >>= 1
@@ -54,11 +76,11 @@ def _rise(keys: Floats, nodes: Ints, hole: int, key: float, node: int) -> None:
 
 
 @inlined
-def _pop(keys: Floats, nodes: Ints, size: int) -> None:
+def pop(keys: Floats, nodes: Ints, size: int) -> None:
     """Let the hole sink to a leaf without a branch to mispredict, and put the last entry there."""
     hole = 1
     while 2 * hole < size:
         child = 2 * hole + (keys[unsigned(2 * hole + 1)] < keys[unsigned(2 * hole)])
         _move(keys, nodes, child, hole)
         hole = child
-    _rise(keys, nodes, hole, keys[size], nodes[size])
+    rise(keys, nodes, hole, keys[size], nodes[size])

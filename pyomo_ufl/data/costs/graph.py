@@ -32,19 +32,26 @@ class GraphCosts(Costs):
 
     @cached_property
     def _edges(self) -> tuple[Ints, Ints, Floats]:
-        return self.inbound.indptr.astype(np.int64), self.inbound.indices.astype(np.int32), self.inbound.data
+        return _edges_of(self.inbound)
 
     def prepare(self, clock: Clock) -> None:
         """With few facilities, one full search from each beats a long search from every client."""
-        from scipy.sparse.csgraph import dijkstra
-
         (m, n), nodes = self.shape, self.inbound.shape[0]
         if self._table is None and m * nodes <= TABLE_ENTRIES and (8 * m < n or m * nodes <= CHUNK_ENTRIES):
             table = np.empty((n, m))
-            for part in chunks(np.arange(m), nodes):
+            for part in chunks(np.arange(m), 2 * nodes):
                 clock.check()
-                table[:, part] = dijkstra(self._outbound, indices=self.facility_nodes[part])[:, self.client_nodes].T
+                table[:, part] = self._rows(part, np.inf).T
             self._table = table
+
+    def _rows(self, facilities: Ints, radius: float) -> Floats:
+        """The costs from these facilities, as far as the radius."""
+        from pyomo_ufl._support.compiling import in_parallel
+        from pyomo_ufl.data.costs.bounded_search import distances_from
+
+        edges, sources = _edges_of(self._outbound), self.facility_nodes[facilities].astype(np.int64)
+        rows = in_parallel(lambda part: distances_from(*edges, part, radius), np.array_split(sources, 2))
+        return np.vstack(rows)[:, self.client_nodes]
 
     def sample_size(self, wanted: int) -> int:
         tabled = max(1, TABLE_ENTRIES // self.inbound.shape[0])
@@ -84,32 +91,29 @@ class GraphCosts(Costs):
         if self._table is not None:
             return super().offers(prices, demand, clock)
         from pyomo_ufl._support.compiling import in_parallel
+        from pyomo_ufl.data.costs.offering import LANES, add_offers_in_graph
 
-        with np.errstate(divide="ignore", invalid="ignore"):
-            radius = np.where(prices > 0, prices / demand, 0)
-        if 4 * self.shape[0] < self.shape[1]:
+        if ((prices > 0) & (demand == 0)).any():  # they offer the same however far they go
+            return super().offers(prices, demand, clock)
+        radius = np.divide(prices, demand, out=np.zeros(len(prices)), where=prices > 0)
+        if 8 * self.shape[0] < self.shape[1]:
             return self._offers_by_facility(prices, demand, float(radius.max()), clock)
 
-        def offers_of(part: Ints) -> Floats:
-            clock.check()
-            facility, cost = self._search(part, self.shape[0], radius[part])
-            row, rank = np.nonzero(np.isfinite(cost))
-            amounts = offered(prices[part][row], demand[part][row], cost[row, rank])
-            return np.bincount(facility[row, rank], amounts, self.shape[0]).astype(float)
+        def offers_of(clients: Ints) -> Floats:
+            offers, batch = np.zeros(self.inbound.shape[0]), 16 * LANES
+            for part in np.split(clients, range(batch, len(clients), batch)):
+                clock.check()
+                sources = self.client_nodes[part].astype(np.int64)
+                add_offers_in_graph(*self._edges, sources, radius[part], demand[part], offers)
+            return offers[self.facility_nodes]
 
-        def offers_of_many(clients: Ints) -> Floats:
-            return sum(map(offers_of, chunks(clients, self.inbound.shape[0])), np.zeros(self.shape[0]))
-
-        return np.sum(in_parallel(offers_of_many, np.array_split(np.arange(self.shape[1]), 8)), axis=0)
+        return np.sum(in_parallel(offers_of, np.array_split(self.client_order, 8)), axis=0)
 
     def _offers_by_facility(self, prices: Floats, demand: Floats, radius: float, clock: Clock) -> Floats:
-        from scipy.sparse.csgraph import dijkstra
-
         offers = []
-        for part in chunks(self.facility_nodes, self.inbound.shape[0]):
+        for part in chunks(np.arange(self.shape[0]), self.inbound.shape[0]):
             clock.check()
-            cost = dijkstra(self._outbound, indices=part, limit=radius)[:, self.client_nodes]
-            offers.append(offered(prices, demand, cost).sum(axis=1))
+            offers.append(offered(prices, demand, self._rows(part, radius)).sum(axis=1))
         return np.concatenate(offers)
 
     def restrict(self, facilities: Ints, clients: Ints) -> "GraphCosts":
@@ -128,3 +132,7 @@ class GraphCosts(Costs):
     @property
     def is_metric_by_construction(self) -> bool:
         return self.symmetric
+
+
+def _edges_of(matrix: Any) -> tuple[Ints, Ints, Floats]:
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data

@@ -9,11 +9,11 @@ import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints
 from pyomo_ufl._support.clock import Clock
-from pyomo_ufl.data.costs.base import Costs
+from pyomo_ufl.data.costs.base import CHUNK_ENTRIES, Costs
 
 EARTH_RADIUS_KM = 6371.0088
 TSPLIB_EARTH_RADIUS_KM = 6378.388
-GROUP = 256
+GROUP_ENTRIES, LEAST_GROUP = 100_000, 64
 
 
 def _unchanged(values: Floats) -> Floats:
@@ -97,28 +97,42 @@ class PointCosts(Costs):
         distance, facility = self._tree.query(self._clients[clients], count, p=GEOMETRIES[self.geometry].norm)
         return facility.reshape(-1, count), self._priced(distance.reshape(-1, count))
 
-    def offers(self, prices: Floats, demand: Floats, clock: Clock) -> Floats:
-        """Takes the clients in compact groups, each with only the facilities that its prices can reach."""
+    @cached_property
+    def client_order(self) -> Ints:
         from scipy.spatial import KDTree
 
+        return np.asarray(KDTree(self._clients, compact_nodes=False).indices)
+
+    def closest(self) -> tuple[Ints, Floats]:
+        if self.shape[0] * self.shape[1] <= CHUNK_ENTRIES:
+            return super().closest()
+        from pyomo_ufl._support.compiling import thread_count
+
+        distance, facility = self._tree.query(self._clients, p=GEOMETRIES[self.geometry].norm, workers=thread_count())
+        return facility, self._priced(distance)
+
+    def offers(self, prices: Floats, demand: Floats, clock: Clock) -> Floats:
+        """Halves the clients again and again, and leaves each half only the facilities that its prices can reach."""
         from pyomo_ufl._support.compiling import in_parallel
 
         norm = GEOMETRIES[self.geometry].norm
+        with np.errstate(divide="ignore", invalid="ignore"):
+            radius = np.where(demand > 0, prices / demand, np.where(prices > 0, np.inf, 0))
 
         def offers_of(clients: Ints) -> Floats:
-            total = np.zeros(self.shape[0])
-            for group in np.array_split(clients, len(clients) // GROUP + 1):
-                centre = self._clients[group].mean(axis=0)
-                spread = np.linalg.norm(self._clients[group] - centre, norm, axis=1).max() * (1 + 1e-9)
-                least = np.linalg.norm(self._facilities - centre, norm, axis=1) * (1 - 1e-9) - spread
-                with np.errstate(divide="ignore", invalid="ignore"):
-                    radius = np.where(prices[group] > 0, prices[group] / demand[group], 0).max()
-                if len(near := np.flatnonzero(self._priced(np.maximum(least, 0)) < radius)):
+            total, pending = np.zeros(self.shape[0]), [(clients, np.arange(self.shape[0]))]
+            while pending:
+                group, near = pending.pop()
+                points, sites = self._clients[group], self._facilities[near]
+                outside = np.maximum(np.maximum(points.min(axis=0) - sites, sites - points.max(axis=0)), 0)
+                near = near[self._priced(np.linalg.norm(outside, norm, axis=1) * (1 - 1e-9)) < radius[group].max()]
+                if len(group) * len(near) > GROUP_ENTRIES and len(group) > LEAST_GROUP:
+                    pending += [(half, near) for half in np.array_split(group, 2)]
+                elif len(near):
                     total[near] += Costs.offers(self.restrict(near, group), prices[group], demand[group], clock)
             return total
 
-        neighbourly = KDTree(self._clients).indices
-        return np.sum(in_parallel(offers_of, np.array_split(neighbourly, min(8, len(neighbourly)))), axis=0)
+        return np.sum(in_parallel(offers_of, np.array_split(self.client_order, min(8, self.shape[1]))), axis=0)
 
     def search_width(self, count: int) -> int:
         return 4 * count if self._tree_pays(count) else self.shape[0]

@@ -1,5 +1,7 @@
 """The facilities of two storages, one after the other."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints
@@ -48,6 +50,10 @@ class StackedCosts(Costs):
 
     def places(self) -> Ints:
         return np.append(self._top.places(), self._first_below + self._bottom.places())
+
+    @cached_property
+    def client_order(self) -> Ints:
+        return self._top.client_order
 
     def prepare(self, clock: Clock) -> None:
         self._top.prepare(clock)

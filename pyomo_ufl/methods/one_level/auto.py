@@ -1,8 +1,7 @@
 """The default method: relax, round, improve and certify."""
 
-from pyomo_ufl.data import limits
 from pyomo_ufl.errors import TooLargeError
-from pyomo_ufl.methods.one_level import sampling
+from pyomo_ufl.methods.one_level import stages
 from pyomo_ufl.methods.one_level.named import li
 from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.reductions import factors
@@ -25,13 +24,7 @@ def _improve(run: OneLevelRun) -> None:
     if run.given is not None or run.settings.named_solver:
         run.search.round(run.fractional)
         run.search.intensify(run.settings.effort)
-        return
-    forecast = sampling.forecast_arcs(run)
-    if forecast <= limits.WORKING_ARCS:
-        try:
-            run.search.intensify(run.settings.effort)
-            return
-        except TooLargeError:  # a few clients with very long lists can escape the sample
-            forecast = limits.LISTED_ARCS
-            run.forget_lists()
-    sampling.improve_on_samples(run, forecast)
+    elif stages.is_large(run.view):
+        stages.refine(run)
+    else:
+        run.search.intensify(run.settings.effort)

@@ -1,6 +1,4 @@
-"""From any set of facilities to a feasible and tidy one, and rough ones for a run that was stopped early."""
-
-from collections.abc import Iterator
+"""From any set of facilities to a feasible and tidy one."""
 
 import numpy as np
 
@@ -41,11 +39,8 @@ def without_idle(view: View, is_open: Mask) -> Mask:
     return is_open
 
 
-def guesses(view: View, forced: Mask, rng: np.random.Generator) -> Iterator[Mask]:
-    """Some of the facilities that are nearest to most demand, in a few amounts."""
-    fewest, most = view.first.open_range
-    load = np.bincount(view.shortest[0][:, 0], view.demand + 1e-300, len(forced))
-    with np.errstate(divide="ignore", over="ignore"):
-        order = np.argsort(np.where(forced, -1, rng.exponential(size=len(load)) / load))
-    for count in np.unique(np.geomspace(max(1, fewest, int(forced.sum())), most, 4).round().astype(int)):
-        yield np.isin(np.arange(len(load)), order[:count])
+def with_nearest(view: View, is_open: Mask) -> Mask:
+    """With the nearest facility of each stranded client. It needs no lists."""
+    is_open = is_open.copy()
+    is_open[view.shortest[0][np.isinf(view.serve(is_open)[1]), 0]] = True
+    return is_open

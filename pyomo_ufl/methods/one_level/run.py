@@ -1,7 +1,7 @@
 """A run on one level: the instance as arrays, and its relaxations, each computed at most once."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from pyomo_ufl.rounding.augmentation import augment
 from pyomo_ufl.search.covering import find_cover
 from pyomo_ufl.search.progress import Progress
 from pyomo_ufl.search.run import Run, Settings
+
+if TYPE_CHECKING:
+    from pyomo_ufl.methods.one_level.stages import Stage
 
 
 class OneLevelRun(Run):
@@ -79,12 +82,19 @@ class OneLevelRun(Run):
 
         return Steps.of_run(self)
 
-    def refuse_if_too_large(self) -> None:
-        from pyomo_ufl.methods.one_level.sampling import forecast_arcs  # late, because it is made of runs
+    @cached_property
+    def sketch(self) -> "Stage":
+        """A quick solve of a coarse copy, whose plan the run has considered."""
+        from pyomo_ufl.methods.one_level.stages import sketch  # late, because stages are runs
 
-        if self.view.costs.most_links() > limits.LISTED_ARCS:
+        return sketch(self)
+
+    def refuse_if_too_large(self) -> None:
+        from pyomo_ufl.methods.one_level.stages import forecast_arcs
+
+        if self.view.costs.most_links() > limits.NEAREST_ARCS:
             what, advice = "The links that matter, going by a sample,", 'method="auto" works within that limit.'
-            limits.refuse_above(int(forecast_arcs(self)), limits.LISTED_ARCS, what, advice)
+            limits.refuse_above(int(forecast_arcs(self)), limits.NEAREST_ARCS, what, advice)
 
     def completed(self, is_open: Mask) -> Mask:
         is_open = is_open | self.forced
@@ -122,11 +132,9 @@ class OneLevelRun(Run):
             self.search.ascend()
 
     def fall_back(self) -> None:
-        if self.prices is None:
-            self.prove(trivial_bound(self.view), trivial_prices(self.view))
-        if self.best is None:
-            for is_open in repair.guesses(self.view, self.forced, self.settings.rng):
-                self.consider(is_open)
+        """Always with the same sketch and the same trivial bound, so that an earlier stop cannot do better."""
+        self.prove(trivial_bound(self.view), trivial_prices(self.view))
+        _ = self.sketch
         self.feasible_solution()
 
     def without_overpayment(self, prices: Floats) -> Floats:

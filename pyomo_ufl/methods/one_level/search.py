@@ -2,16 +2,18 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_ufl._support.arrays import Mask
+from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl._support.compiling import in_parallel
+from pyomo_ufl.data import limits
 from pyomo_ufl.data.problem import Problem
 from pyomo_ufl.reductions.factors import GAMMA_0
 from pyomo_ufl.relaxation.ascent import Ascent
 from pyomo_ufl.relaxation.fixing import fixing
-from pyomo_ufl.relaxation.fractional import Fractional, made_feasible
+from pyomo_ufl.relaxation.fractional import Fractional, Support, made_feasible
 from pyomo_ufl.rounding.a1 import Lottery, lottery_of
 from pyomo_ufl.rounding.clustering import greedy_clusters
 from pyomo_ufl.rounding.sparsening import sparsen
@@ -28,6 +30,15 @@ NARROW_GAP = 3e-3  # below it, one round of agreement will do
 CLOSABLE_GAP = 1e-4
 HEAT = 2.0  # the first temperature, in gaps for each open facility
 FEW_NODES = 15
+DEPTH = 3.0  # how far the search looks along a list, in multiples of the links below a price
+MOST_WORK = 3_000_000_000
+
+
+class Start(NamedTuple):
+    """Prices and a solution that are nearly right, as from a coarser copy of the problem."""
+
+    prices: Floats
+    is_open: Mask
 
 
 class Search:
@@ -36,13 +47,15 @@ class Search:
     def __init__(self, run: Run, problem: Problem) -> None:
         self._run, self._problem = run, problem
         self._ascent: Ascent | None = None
-        self._penalised = math.inf
+        self._penalised, self._depth = math.inf, DEPTH
+        self.start: Start | None = None
 
     def ascend(self, climbs: int = MOST_CLIMBS) -> Ascent:
         """Raise the bound until it meets a solution or stalls. Only the first call does any work."""
         if not self._ascent:
-            self._ascent = Ascent(self._problem, self._run.prove)
-            self.round(self._fractional(), among=self._ascent.promising() if self._ascent.is_large else None)
+            self._ascent = Ascent(self._problem, self._run.prove, self.start and self.start.prices)
+            if self.start is None or self._run.consider(self.start.is_open) == math.inf:
+                self.round(self._fractional(), among=self._ascent.promising() if self._ascent.is_large else None)
             self._climb(self._ascent, climbs)
         return self._ascent
 
@@ -87,10 +100,13 @@ class Search:
         candidates = fixed.may_open
         if ascent.is_large and run.best is not None:  # the others seldom help, and would triple the memory
             candidates &= (ascent.y > 0.005) | run.best
-        neighbourhood, fractional = self._neighbourhood(candidates), self._fractional()
+        neighbourhood, fractional = self._deep_neighbourhood(candidates), self._fractional()
         lotteries = [self._lottery(fractional, gamma) for gamma in (1.0, GAMMA_0)]
         kicks, agreements = int((candidates & ~fixed.must_open).sum()) + 1, 0
-        work = int(effort * max(WORK, WORK_PER_ARC * len(problem.lists.arcs.end) * min(1, self._gap() / NARROW_GAP)))
+        work = int(
+            effort
+            * np.clip(WORK_PER_ARC * len(problem.lists.arcs.end) * min(1, self._gap() / NARROW_GAP), WORK, MOST_WORK)
+        )
         if run.best is not None:
             found = neighbourhood.search(run.best, kicks=2 * kicks, work=work, temperature=self._heat(run.best) / 4)
             work -= found.work
@@ -106,6 +122,12 @@ class Search:
             agreements *= _is_same(self._target, to_beat)
             agreements += sum(_is_same(self._target, cost) for cost in costs)
             work -= max(found.work for found in results)
+            if any(
+                abs(found.cost - cost) > 0.01 * self._heat(found.is_open)
+                for found, cost in zip(results, costs, strict=True)
+            ):
+                self._depth *= 1.5
+                neighbourhood = self._deep_neighbourhood(candidates)
 
     def _attempt(
         self, neighbourhood: Neighbourhood, lotteries: list[Lottery], kicks: int, work: int, rng: np.random.Generator
@@ -139,7 +161,29 @@ class Search:
         return lottery_of(sparsened, greedy_clusters(sparsened))
 
     def _neighbourhood(self, candidates: Mask | None) -> Neighbourhood:
-        return Neighbourhood(self._problem, np.ones_like(self._problem.forced) if candidates is None else candidates)
+        """For quick descents, on the lists as they are."""
+        everything = np.ones_like(self._problem.forced)
+        return Neighbourhood(self._problem, everything if candidates is None else candidates, self._lengths(everything))
+
+    def _deep_neighbourhood(self, candidates: Mask) -> Neighbourhood:
+        """Lists that are long enough for the prices are too short for a search, so it gets lists of its own."""
+        problem = self._problem
+        if not problem.lists.is_cut.any():
+            return self._neighbourhood(candidates)
+        candidates = candidates | problem.forced
+        candidates[problem.alone()[0][np.isinf(problem.alone(candidates)[1])]] = True
+        lengths = self._lengths(candidates)
+        lengths = np.minimum(lengths, max(2, limits.WORKING_ARCS // (2 * len(lengths))))
+        return Neighbourhood(problem, candidates, lengths, Support(problem, np.flatnonzero(candidates), lengths))
+
+    def _lengths(self, candidates: Mask) -> Ints:
+        problem, prices = self._problem, self.ascend().prices
+        arcs, demand = problem.lists.arcs, problem.demand
+        if candidates.all():
+            below = arcs.counts_below(np.divide(prices, demand, out=np.zeros(len(prices)), where=demand > 0))
+        else:
+            below = np.diff(arcs.within(prices, candidates, demand).start)
+        return (self._depth * (1 + np.maximum(below, below.mean()))).astype(np.int64)
 
     def _keep(self, found: Found) -> float:
         """Returns the true cost. Until some solution is feasible, the search's penalties stand in for it."""

@@ -12,7 +12,7 @@ from hypothesis import given
 import pyomo_ufl as ufl
 from pyomo_ufl.data import limits, nearest
 from pyomo_ufl.data.costs import graph
-from pyomo_ufl.methods.one_level import sampling
+from pyomo_ufl.methods.one_level import stages
 from tests.instances import seeds
 from tests.oracles import allowed_sets, brute_force, price_bound
 
@@ -57,10 +57,11 @@ def test_samples_prove_a_bound_for_the_whole_instance(short_lists, monkeypatch, 
     instance = made_up(kind, 15).replace(max_open=max_open)
     whole, sampled = ufl.solve(instance), []
     short_lists()
-    monkeypatch.setattr(limits, "WORKING_ARCS", 6000)
-    monkeypatch.setattr(sampling, "FIRST_ARCS", 2000)
-    prove = sampling._prove
-    monkeypatch.setattr(sampling, "_prove", lambda run, prices: sampled.append(prices) or prove(run, prices))
+    monkeypatch.setattr(limits, "WORKING_ARCS", 12000)
+    for name, value in {"DIRECT_LINKS": 0, "SKETCH_LINKS": 3000, "FIRST_ARCS": 500, "ALL_CLIENTS_ARCS": 2500}.items():
+        monkeypatch.setattr(stages, name, value)
+    check = stages._check
+    monkeypatch.setattr(stages, "_check", lambda run, stage: sampled.append(stage) or check(run, stage))
     result = ufl.solve(made_up(kind, 15).replace(max_open=max_open))
     assert sampled
     assert (0.6 if kind == "sparse" else 0.9) * whole.cost <= result.lower_bound <= whole.cost * (1 + 1e-9)
