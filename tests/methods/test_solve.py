@@ -74,8 +74,10 @@ def test_exact_stops_at_the_gap_that_is_asked_for():
 @pytest.mark.parametrize("method", ["auto", "li", "exact", "myz"])
 @pytest.mark.parametrize(("signal", "reason"), [(OutOfTime, "time limit"), (KeyboardInterrupt, "interrupt")])
 def test_a_stop_at_any_moment_leaves_a_solution_and_a_valid_bound(monkeypatch, method, signal, reason):
-    optimum = brute_force(PLANE)
-    for moment in (0, 1, 2, 5, 20, 40):
+    optimum, all_looks = brute_force(PLANE), []
+    monkeypatch.setattr(Clock, "check", lambda clock: all_looks.append(clock))
+    ufl.solve(PLANE, method)
+    for moment in (0, 1, 2, len(all_looks) // 3, len(all_looks) // 2, len(all_looks) - 1):
         looks = itertools.count()
 
         def check(clock, looks=looks, moment=moment):

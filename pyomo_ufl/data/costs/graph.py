@@ -82,7 +82,8 @@ class GraphCosts(Costs):
         from scipy.sparse.csgraph import dijkstra
 
         cost, _, source = dijkstra(self._outbound, indices=self.facility_nodes, min_only=True, return_predecessors=True)
-        return self._facility_at[np.maximum(source[self.client_nodes], 0)], cost[self.client_nodes]
+        source = source[self.client_nodes]  # negative where none reaches the client
+        return np.where(source < 0, 0, self._facility_at[np.maximum(source, 0)]), cost[self.client_nodes]
 
     def search_width(self, count: int) -> int:
         return count * self.inbound.shape[0] // self.shape[0] if self._table is None else self.shape[0]
