@@ -8,9 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_ufl._support.arguments import LARGEST, picked
+from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl.cli import flags
 from pyomo_ufl.cli.terminal import FAILED, OK
-from pyomo_ufl.data.precision import relative_gap
+from pyomo_ufl.data.base import BaseInstance
+from pyomo_ufl.data.breakdown import Breakdown
+from pyomo_ufl.data.precision import COST_ERROR, relative_gap
 from pyomo_ufl.data.result import Result
 from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.io import saved
@@ -40,48 +44,79 @@ def run(arguments: argparse.Namespace) -> tuple[str, int]:
     if document.get("kind") != "result":
         raise InputError(f"{arguments.result} holds an instance, but no result.")
     arguments.file = arguments.file or arguments.result
-    instance = flags.read_instance(arguments, arguments.opening_cost, arguments.max_open)
+    instance = flags.read_instance(arguments)
     result = saved.from_document(document, arguments.result, instance)
     if result.maximize:
         raise InputError(
             f"{arguments.result} has the figures of a model that maximises, which only that model can check."
         )
-    findings = [*_solution(result, document), *_bound(result, document)]
+    findings = [_paths(result)]
+    if findings[0].holds:
+        findings += [*_rules(result), *_figures(result, document), *_bound(result, document)]
     is_wrong = any(finding.holds is False for finding in findings)
     lines = [f"{VERDICTS[holds]:<10}{text}" for holds, text in findings]
     verdict = f"{arguments.result} does not match the data." if is_wrong else f"{arguments.result} matches the data."
     return "\n".join([*lines, verdict]), FAILED if is_wrong else OK
 
 
-def _solution(result: Result, document: dict[str, Any]) -> Iterator[Finding]:
-    parts, instance = result.breakdown, result.instance
-    is_served = np.isfinite(parts.plan.unit_cost)
-    for t, opened in enumerate(parts.opened):
-        is_served &= np.isin(parts.paths[:, t], opened)
-    if not is_served.all():
-        stranded = some(instance.clients[j] for j in np.flatnonzero(~is_served))
-        yield Finding(False, f"Client {stranded} is not served from open sites over allowed links.")
-        return
-    yield Finding(True, f"All {len(instance.clients):,} clients are served from open sites over allowed links.")
-    if math.isinf(instance.cost_of(result.open)):
-        yield Finding(False, "The open sites break must_open, must_close or a limit on their number.")
-    rows = result.by_facility()
-    opening, connection = math.fsum(row.opening_cost for row in rows), math.fsum(row.connection_cost for row in rows)
-    noise = TOLERANCE * (abs(opening) + abs(connection))
+def _paths(result: Result) -> Finding:
+    parts, clients = result.breakdown, result.instance.clients
+    is_sound = np.isfinite(parts.plan.unit_cost) & (parts.share > 0)
+    for t, span in enumerate(parts.view.spans):
+        is_sound &= np.append(parts.is_open[span], True)[parts.stops[:, t]]  # NOWHERE is the last
+    is_whole = np.abs(np.bincount(parts.client, np.where(is_sound, parts.share, np.inf)) - 1) <= TOLERANCE
+    if not is_whole.all():
+        stranded = some(picked(clients, ~is_whole))
+        return Finding(False, f"Client {stranded} is not served in full from open sites over allowed links.")
+    if odd := [client for client, shares in result.splits.items() if result.assignment.get(client) not in shares]:
+        return Finding(False, f"The assignment of client {some(odd)} is none of its shares.")
+    otherwise = ", or pay their penalty" * (not parts.is_served.all())
+    return Finding(True, f"All {len(clients):,} clients are served from open sites over allowed links{otherwise}.")
+
+
+def _rules(result: Result) -> Iterator[Finding]:
+    parts, view = result.breakdown, result.breakdown.view
+    if not view.allows(parts.is_open):
+        rules = "must_open, must_close or a limit on their number" + ", or a row on them" * (view.site_rows is not None)
+        yield Finding(False, f"The open sites break {rules}.")
+    if overloaded := [label for labels in view.labels_of(parts.is_overloaded) for label in labels]:
+        yield Finding(False, f"Site {some(overloaded)} carries more than its capacity.")
+    elif np.isfinite(view.capacity).any():
+        yield Finding(True, "No site carries more than its capacity.")
+    if view.single_source and result.splits:
+        yield Finding(False, f"Client {some(result.splits)} is split, despite single_source.")
+
+
+def _noise(parts: Breakdown, figure: float) -> float:
+    """From the data alone, so that no claim widens its own tolerance."""
+    return max(TOLERANCE * abs(figure), COST_ERROR * parts.view.turnover(parts.plan))
+
+
+def _figures(result: Result, document: dict[str, Any]) -> Iterator[Finding]:
+    parts = result.breakdown
+    opening, connection = parts.view.cost_parts(parts.plan)
+    noise = _noise(parts, opening + connection)
     for name, value in (("opening_cost", opening), ("connection_cost", connection), ("cost", opening + connection)):
         holds = abs(value - (claimed := getattr(result, name))) <= noise
         yield Finding(
             holds, f"The {name.replace('_', ' ')} is {value:.15g}" + ("." if holds else f", not {claimed:.15g}.")
         )
-    if "by_facility" in document and not _is_same(document["by_facility"], list(map(asdict, rows)), noise):
-        yield Finding(False, "The figures under by_facility are not those of the open sites.")
+    keys = saved.keys_of(result.instance.clients) if result.unserved else {}
+    derived = {
+        "by_facility": list(map(asdict, result.by_facility())),
+        "unserved": {keys[client]: amount for client, amount in result.unserved.items()},
+    }
+    for name, true in derived.items():
+        if name in document and not _is_same(document[name], true, noise if name == "by_facility" else 0):
+            yield Finding(False, f"The figures under {name} are not those of the solution.")
 
 
 def _is_same(claimed: Any, true: Any, noise: float) -> bool:
     if isinstance(true, float):
         return isinstance(claimed, int | float) and math.isclose(claimed, true, rel_tol=TOLERANCE, abs_tol=noise)
     if isinstance(true, dict):
-        return isinstance(claimed, dict) and all(_is_same(claimed.get(key), true[key], noise) for key in true)
+        is_alike = isinstance(claimed, dict) and claimed.keys() == true.keys()
+        return is_alike and all(_is_same(claimed[key], true[key], noise) for key in true)
     if isinstance(true, list | tuple):
         is_alike = isinstance(claimed, list) and len(claimed) == len(true)
         return is_alike and all(_is_same(*pair, noise) for pair in zip(claimed, true, strict=True))
@@ -89,21 +124,46 @@ def _is_same(claimed: Any, true: Any, noise: float) -> bool:
 
 
 def _bound(result: Result, document: dict[str, Any]) -> Iterator[Finding]:
-    claimed, noise = result.lower_bound, TOLERANCE * (abs(result.opening_cost) + abs(result.connection_cost))
-    gap = document.get("gap")
+    parts, claimed, gap = result.breakdown, result.lower_bound, document.get("gap")
+    cost, rounding = sum(parts.view.cost_parts(parts.plan)), _noise(parts, 0)
     is_gap_right = math.isclose(gap, result.gap, abs_tol=TOLERANCE) if isinstance(gap, int | float) else gap is None
-    if claimed > result.cost + noise or document.get("status") != result.status or not is_gap_right:
+    if document.get("status") != result.status or not is_gap_right:
         yield Finding(False, f"The status and the gap do not follow from the cost and the bound {claimed:.15g}.")
-    if result.prices is None or result.instance.is_multilevel:
+    if not claimed <= cost + rounding:
+        yield Finding(False, f"The lower bound {claimed:.15g} lies above the cost of a solution.")
+    elif result.prices is None or result.instance.is_multilevel:
         yield Finding(None, f"The lower bound {claimed:.15g} comes without prices, so only solving again proves it.")
-        return
-    from pyomo_ufl.relaxation.certificate import price_bound  # late, because it imports numba
+    elif not (np.abs(result.prices) < LARGEST**2).all():
+        yield Finding(False, "Some prices are no numbers, or too large to add up.")
+    else:
+        yield from _proof(result, _proven_by(parts.instance, result.prices), cost)
 
-    proven = price_bound(result.instance.view, result.prices)
-    gap = relative_gap(result.cost, min(proven, result.cost))
+
+def _proof(result: Result, proven: float, cost: float) -> Iterator[Finding]:
+    claimed = result.lower_bound
+    if not proven <= cost + _noise(result.breakdown, 0):
+        yield Finding(False, f"The prices give {proven:.15g}, which lies above the cost and so proves nothing.")
+        return
+    gap = relative_gap(cost, min(proven, cost))
     yield Finding(True, f"The prices prove a lower bound of {proven:.15g}, which leaves a gap of {gap:.4%}.")
-    if not claimed <= proven + noise:
+    if claimed > proven + _noise(result.breakdown, cost):
         if result.method == "exact":
             yield Finding(None, f"The higher bound {claimed:.15g} rests on branching, which no file keeps.")
         else:
             yield Finding(False, f"They do not prove the claimed lower bound of {claimed:.15g}.")
+
+
+def _proven_by(instance: BaseInstance, prices: Floats) -> float:
+    """Less its own rounding error, so that huge prices prove little."""
+    from pyomo_ufl.reductions.variants import Penalties  # late, because these import numba
+    from pyomo_ufl.relaxation.certificate import price_bound
+
+    view = instance.view
+    if view.penalty is not None:
+        with np.errstate(invalid="ignore"):  # 0 * inf is NaN, which fmin passes over
+            prices = np.fmin(prices, view.demand * view.penalty)
+    if not view.is_capacitated and view.site_rows is None:
+        return price_bound(view, prices)
+    from pyomo_ufl.relaxation.capacitated_certificate import capacity_bound
+
+    return capacity_bound(view if view.penalty is None else Penalties().apply(instance).view, prices)

@@ -3,14 +3,17 @@
 import dataclasses
 from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_ufl._support.arrays import Floats, Ints
+from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl.data.base import BaseInstance, Outline
+from pyomo_ufl.data.costs import Costs, GraphCosts, PointCosts
 from pyomo_ufl.data.view import NOWHERE, Plan, View
 from pyomo_ufl.errors import InputError
+
+LOAD_ERROR = 1e-9  # of a capacity: the rounding error of the shares that fill it
 
 Splits = Mapping[Hashable, Mapping[Any, float]]
 """For each client that takes more than one path, its share on each. A path is spelled as in ``Result.assignment``."""
@@ -40,10 +43,28 @@ class ClientRow:
     cost: float
 
 
-def view_of(instance: Outline) -> View:
-    if not isinstance(instance, BaseInstance):
+class Links(NamedTuple):
+    """The links in use from ``level`` down to the level ``below``, where the clients are level 0."""
+
+    level: int
+    below: int
+    upper: Ints
+    lower: Ints
+    amount: Floats
+
+    @property
+    def is_direct(self) -> bool:
+        return self.below < self.level - 1
+
+
+def instance_of(outline: Outline) -> BaseInstance:
+    if not isinstance(outline, BaseInstance):
         raise InputError("No instance describes this result's model, so its figures are in the model's own variables.")
-    return instance.view
+    return outline
+
+
+def view_of(outline: Outline) -> View:
+    return instance_of(outline).view
 
 
 def described(instance: BaseInstance, plan: Plan) -> dict[str, Any]:
@@ -90,59 +111,105 @@ def shares_of(
 
 
 class Breakdown:
-    """A result by position. ``opened`` holds positions within each level, and ``plan`` the paths."""
+    """A result by position, with a row for each path as in a ``Plan``. ``opened`` holds positions within each level."""
 
-    def __init__(self, instance: Outline, open: Any, assignment: Mapping[Hashable, Any], splits: Splits) -> None:
-        self.instance, self.view, self._assignment = instance, view_of(instance), assignment
-        self.levels = self.view.levels
-        positions = [{label: k for k, label in enumerate(level.labels)} for level in self.levels]
+    def __init__(self, outline: Outline, open: Any, assignment: Mapping[Hashable, Any], splits: Splits) -> None:
+        self.instance, self._assignment = instance_of(outline), assignment
+        self.view, self.levels = self.instance.view, self.instance.view.levels
+        self._positions = [{label: k for k, label in enumerate(level.labels)} for level in self.levels]
         self.opened = [
             np.array([position[label] for label in labels], np.int64)
-            for position, labels in zip(positions, instance.each_level(open), strict=True)
+            for position, labels in zip(self._positions, outline.each_level(open), strict=True)
         ]
-        clients, paths, shares = zip(*shares_of(instance, assignment, splits), strict=True)
-        self.client, self.share = np.array(clients), np.array(shares, float)
-        ways = zip(*(instance.each_level(path) or [None] * len(positions) for path in paths), strict=True)
-        self.stops = np.column_stack(
-            [
-                [position.get(label, NOWHERE) for label in labels]
-                for position, labels in zip(positions, ways, strict=True)
-            ]
-        )
+        if splits:
+            clients, paths, shares = zip(*shares_of(outline, assignment, splits), strict=True)
+            self.client, self.share = np.array(clients), np.array(shares, float)
+        else:
+            paths = tuple(map(assignment.get, outline.clients))
+            self.client, self.share = np.arange(len(paths)), np.ones(len(paths))
+        number = {path: k for k, path in enumerate(dict.fromkeys(paths))}  # a million clients share a few paths
+        self.stops = np.array(list(map(self._stops_of, number)))[np.fromiter(map(number.get, paths), np.int64)]
         self.amount = self.view.demand[self.client] * self.share
+        self.is_served = (self.stops != NOWHERE).any(axis=1)
+
+    def _stops_of(self, path: Any) -> list[int]:
+        labels = self.instance.each_level(path) or [None] * len(self.levels)
+        return [position.get(label, NOWHERE) for position, label in zip(self._positions, labels, strict=True)]
+
+    @cached_property
+    def is_open(self) -> Mask:
+        is_open = np.zeros(len(self.view.opening), bool)
+        for span, opened in zip(self.view.spans, self.opened, strict=True):
+            is_open[span.start + opened] = True
+        return is_open
 
     @cached_property
     def plan(self) -> Plan:
-        is_open = [
-            np.isin(np.arange(len(level.labels)), on) for level, on in zip(self.levels, self.opened, strict=True)
-        ]
-        return self.view.priced(np.concatenate(is_open), self.client, self.stops, self.share)
+        return self.view.priced(self.is_open, self.client, self.stops, self.share)
 
     @cached_property
-    def paths(self) -> Ints:
-        """For each client, the stops of its largest share."""
-        paths = np.full((len(self.view.clients), self.view.depth), NOWHERE)
-        order = np.lexsort((self.share, self.stops[:, -1] != NOWHERE))
-        paths[self.client[order]] = self.stops[order]
-        return paths
+    def unit_cost(self) -> Floats:
+        """Of each path. A user's model may leave a client unserved at no cost that its instance knows of."""
+        return np.where(~self.is_served & np.isinf(self.plan.unit_cost), 0, self.plan.unit_cost)
 
-    def ends(self, t: int) -> tuple[Ints, Ints]:
-        """The upper and the lower end of the link on hop t, counted from 0, of each path that has one."""
-        rows = self.stops[:, max(t - 1, 0)] != NOWHERE
-        return self.stops[rows, t], self.stops[rows, t - 1] if t else self.client[rows]
+    @cached_property
+    def loads(self) -> Floats:
+        return self.view.loads(Plan(self.is_open, self.client, self.stops, self.share, np.zeros(0)))
 
-    def flows(self, t: int) -> tuple[Ints, Ints, Floats]:
-        """The two ends of each link in use on hop t, and the demand that it carries."""
-        (upper, lower), link = np.unique(self.ends(t), axis=1, return_inverse=True)
-        amount = self.amount[self.stops[:, max(t - 1, 0)] != NOWHERE]
-        return upper, lower, np.bincount(link.ravel(), amount, len(upper)).astype(float)
+    @property
+    def is_overloaded(self) -> Mask:
+        return self.loads > self.view.capacity * (1 + LOAD_ERROR)
+
+    @cached_property
+    def main_rows(self) -> Ints:
+        """For each client, the row of its largest served share."""
+        rows, order = np.zeros(len(self.view.clients), np.int64), np.lexsort((self.share, self.is_served))
+        rows[self.client[order]] = order
+        return rows
+
+    @cached_property
+    def entry(self) -> Ints:
+        """For each path, the level that delivers to its client; 0 if none does."""
+        return np.where(self.is_served, (self.stops != NOWHERE).argmax(axis=1) + 1, 0)
+
+    @cached_property
+    def distance(self) -> Floats:
+        """For each path, the length of the link to its client before any rate; NaN if it has none."""
+        distance = np.full(len(self.client), np.nan)
+        for t in range(len(self.levels)):
+            if len(rows := np.flatnonzero(self.entry == t + 1)):
+                distance[rows] = self._distances_from(t).at(self.stops[rows, t], self.client[rows])
+        return distance
+
+    def _distances_from(self, t: int) -> Costs:
+        """A table of direct costs has a rate in it, so points and graphs are measured instead."""
+        first, own = self.instance.first_hop.distances, self.levels[t].hop
+        if t and isinstance(first, PointCosts) and isinstance(own, PointCosts):
+            return PointCosts(own.facility_points, first.client_points, first.geometry)
+        if t and isinstance(first, GraphCosts) and isinstance(own, GraphCosts):
+            return GraphCosts(first.inbound, own.facility_nodes, first.client_nodes, first.symmetric)
+        return (self.levels[t].direct or first).distances
+
+    @cached_property
+    def links(self) -> list[Links]:
+        """Each hop from the clients up, and then the direct shipments of each level that has some."""
+        levels, ends = range(1, len(self.levels) + 1), np.column_stack([self.client, self.stops])
+        hops = [(t, t - 1, (self.entry > 0) & (self.entry <= max(t - 1, 1))) for t in levels]
+        direct = [(t, 0, rows) for t in levels[1:] if (rows := self.entry == t).any()]
+        found, size = [], int(ends.max()) + 1
+        for level, below, rows in (*hops, *direct):
+            pairs, link = np.unique(ends[rows, level] * size + ends[rows, below], return_inverse=True)
+            amount = np.bincount(link, self.amount[rows], len(pairs)).astype(float)
+            found.append(Links(level, below, pairs // size, pairs % size, amount))
+        return found
 
     def facility_rows(self) -> list[FacilityRow]:
         view, rows = self.view, []
         hop_costs, once = view.hop_costs(self.client, self.stops), view.opening + view.trunk_fees(self.stops)
         for t, level in enumerate(self.levels):
             stop, size = self.stops[:, t] + 1, len(level.labels) + 1
-            count = np.bincount(np.unique(self.client * size + stop) % size, minlength=size)[1:].tolist()
+            visits = np.unique(self.client * size + stop) % size if len(stop) > len(view.clients) else stop
+            count = np.bincount(visits, minlength=size)[1:].tolist()
             load, links = (
                 np.bincount(stop, weights, size)[1:].tolist()
                 for weights in (self.amount, self.amount * hop_costs[:, t])
@@ -154,21 +221,9 @@ class Breakdown:
         return rows
 
     def client_rows(self) -> list[ClientRow]:
-        # A model of the user's may leave a client unserved at no cost that its instance knows of.
-        is_free = (self.stops[:, -1] == NOWHERE) & np.isinf(self.plan.unit_cost)
-        unit_costs = np.bincount(self.client, self.share * np.where(is_free, 0, self.plan.unit_cost))
+        unit_costs = np.bincount(self.client, self.share * self.unit_cost)
         figures = zip(self.view.clients, self.view.demand.tolist(), unit_costs.tolist(), strict=True)
         return [
             ClientRow(client, self._assignment.get(client), demand, unit_cost, demand * unit_cost)
             for client, demand, unit_cost in figures
         ]
-
-    def client_table(self) -> tuple[list[str], list[list[Any]]]:
-        """The clients' rows under a header, with a column for the facility on each level."""
-        count, each_level = len(self.levels), self.instance.each_level
-        facilities = [f"facility_{t}" for t in range(1, count + 1)] if self.instance.is_multilevel else ["facility"]
-        rows = [
-            [row.client, *(each_level(row.facility) or [None] * count), row.demand, row.unit_cost, row.cost]
-            for row in self.client_rows()
-        ]
-        return ["client", *facilities, "demand", "unit_cost", "cost"], rows

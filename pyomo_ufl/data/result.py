@@ -1,17 +1,25 @@
 """A solution with its proof of quality."""
 
-import math
 import os
-from collections.abc import Hashable
-from dataclasses import asdict, dataclass, field
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl._support.extras import require
+from pyomo_ufl.data import columns, summary
+from pyomo_ufl.data.base import Outline
 from pyomo_ufl.data.breakdown import Breakdown, ClientRow, FacilityRow, Splits, shares_of
 from pyomo_ufl.data.precision import OPTIMAL_GAP, relative_gap
-from pyomo_ufl.errors import InputError, some
+from pyomo_ufl.data.service import Service, service_of
+from pyomo_ufl.data.summary import figure
+from pyomo_ufl.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas
+
+    from pyomo_ufl.data.comparison import Comparison
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -19,9 +27,10 @@ class Result:
     """What ``solve`` returns.
 
     Attributes:
-        instance: The instance that was solved.
+        instance: The instance that was solved. For a Pyomo model that no instance describes, its labels and demand.
         method: The method's name.
-        cost, opening_cost, connection_cost: Recomputed from the data.
+        cost, opening_cost, connection_cost: Recomputed from the data. ``opening_cost`` is what is paid once, trunks
+            included, and ``connection_cost`` what is paid by the unit, handling and penalties included.
         lower_bound: No solution of the whole instance is better. For a model that maximises, ``cost`` is its
             objective value, and this bound lies above it.
         open: The labels of the open facilities; for several levels, a tuple of them for each level.
@@ -38,9 +47,13 @@ class Result:
         stopped: "time limit" or "interrupt" if the run was cut short.
         maximize: Whether the figures are those of a model that maximises.
         notes: Further lines for ``summary()``.
+
+    >>> result = ufl.solve(ufl.Instance({"North": 4, "South": 5}, [[1, 2, 9], [8, 3, 1]]))
+    >>> result.cost, result.open, result.assignment
+    (13.0, ('North', 'South'), {0: 'North', 1: 'North', 2: 'South'})
     """
 
-    instance: Any
+    instance: Outline
     method: str
     cost: float
     opening_cost: float
@@ -60,34 +73,61 @@ class Result:
 
     @property
     def gap(self) -> float:
-        """The distance from the cost to the bound, as a share of the cost."""
+        """The distance from the cost to the bound, as a share of the cost.
+
+        >>> ufl.solve(ufl.generators.odd_cycle(3), "exact").gap < 1e-6
+        True
+        """
         return relative_gap(self.cost, self.lower_bound)
 
     @property
     def status(self) -> Literal["optimal", "feasible"]:
+        """Whether the bound proves the solution optimal, which is to a ``gap`` of 1e-6.
+
+        >>> ufl.solve(ufl.Instance(1, [[2]])).status
+        'optimal'
+        """
         return "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
 
     @property
     def flows(self) -> Any:
-        """``{(facility, client): amount}``; for several levels, ``{(upper, lower): amount}`` for each hop."""
+        """``{(facility, client): amount}``; for several levels, ``{(upper, lower): amount}`` for each hop.
+
+        >>> ufl.solve(ufl.Instance({"A": 1}, [[2, 3]], demand=[4, 5])).flows
+        {('A', 0): 4.0, ('A', 1): 5.0}
+        """
         return self.instance.shaped(self._amounts[0])
 
     @property
     def direct_flows(self) -> dict[int, dict[tuple[Hashable, Hashable], float]]:
-        """``{level: {(facility, client): amount}}`` for the shipments that skip the levels below."""
+        """``{level: {(facility, client): amount}}`` for the shipments that skip the levels below.
+
+        >>> instance = ufl.MultilevelInstance([{"D": 9}, {"P": 1}], [[[1]], [[1]]], direct_costs={2: [[3]]})
+        >>> ufl.solve(instance).direct_flows
+        {2: {('P', 0): 1.0}}
+        """
         return self._amounts[1]
 
-    @property
+    @cached_property
     def unserved(self) -> dict[Hashable, float]:
-        """``{client: amount}`` for the demand that goes unserved."""
-        return self._amounts[2]
+        """``{client: amount}`` for the demand that goes unserved.
+
+        >>> ufl.solve(ufl.Instance(1, [[1, 9]], demand=[2, 3], penalty=5)).unserved
+        {1: 3.0}
+        """
+        instance = self.instance
+        if not instance.is_multilevel and None in instance.facilities:
+            return {}
+        paths = shares_of(instance, self.assignment, self.splits)
+        amounts = ((j, float(instance.demand[j] * share)) for j, path, share in paths if path is None)
+        return {instance.clients[j]: amount for j, amount in amounts if amount}
 
     @cached_property
-    def _amounts(self) -> tuple[list[Any], dict[int, Any], dict[Hashable, float]]:
+    def _amounts(self) -> tuple[list[Any], dict[int, Any]]:
         instance, demand = self.instance, self.instance.demand.tolist()
         hops: list[dict[Any, float]] = [{} for _ in instance.each_level(self.open)]
         direct: dict[int, dict[Any, float]] = {}
-        unserved, is_a_label = {}, [None in labels for labels in instance.each_level(instance.facilities)]
+        is_a_label = [None in labels for labels in instance.each_level(instance.facilities)]
         for j, path, share in shares_of(instance, self.assignment, self.splits):
             if not (amount := demand[j] * share):
                 continue
@@ -97,41 +137,136 @@ class Result:
                     links = hops[t] if is_on_way or not t else direct.setdefault(t + 1, {})
                     links[upper, lower] = links.get((upper, lower), 0.0) + amount
                     lower, is_on_way = upper, True
-            if not is_on_way:
-                unserved[lower] = amount
-        return hops, direct, unserved
+        return hops, direct
 
     def clients_of(self, facility: Hashable, level: int = 1) -> tuple[Hashable, ...]:
-        """The clients that this facility serves; none if it is closed. ``assignment`` looks the other way."""
+        """The clients that this facility serves; none if it is closed. ``assignment`` looks the other way.
+
+        Raises:
+            InputError: There is no such facility on that level.
+
+        >>> ufl.solve(ufl.Instance({"A": 1, "B": 1}, [[1, 1, 9], [9, 9, 1]])).clients_of("A")
+        (0, 1)
+        """
         if facility not in (clients := self._clients_by_facility.get(level, {})):
             raise InputError(f"{facility!r} is no facility of level {level}.")
         return tuple(dict.fromkeys(clients[facility]))
 
     def by_facility(self) -> list[FacilityRow]:
-        """For each open facility: its level, number of clients, load, and opening, connection and total cost."""
+        """For each open facility: its level, number of clients, load, and opening, connection and total cost.
+
+        >>> ufl.solve(ufl.Instance({"A": 1}, [[2, 3]], demand=10)).by_facility()
+        [FacilityRow(facility='A', level=1, clients=2, load=20.0, opening_cost=1.0, connection_cost=50.0, cost=51.0)]
+        """
         return self.breakdown.facility_rows()
 
     def by_client(self) -> list[ClientRow]:
-        """For each client: its facility, demand, unit cost and cost."""
+        """For each client: its facility, demand, unit cost and cost.
+
+        >>> ufl.solve(ufl.Instance({"A": 1}, [[2]], demand=10)).by_client()
+        [ClientRow(client=0, facility='A', demand=10.0, unit_cost=2.0, cost=20.0)]
+        """
         return self.breakdown.client_rows()
 
-    def facility_frame(self) -> Any:
-        """``by_facility`` as a pandas DataFrame."""
-        return require("pandas", "pandas", "A DataFrame").DataFrame(map(asdict, self.by_facility()))
+    def facility_frame(self) -> "pandas.DataFrame":
+        """``by_facility`` as a DataFrame, with capacities and coordinates where the instance has them.
 
-    def client_frame(self) -> Any:
-        """``by_client`` as a pandas DataFrame, with a column of facilities for each level."""
-        header, rows = self.breakdown.client_table()
-        return require("pandas", "pandas", "A DataFrame").DataFrame(rows, columns=header)
-
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
-        """Draw a map or, without coordinates, each facility's load and cost. Returns the matplotlib Figure.
-
-        With ``path``, also write it as PNG, SVG or PDF.
+        >>> ufl.solve(ufl.Instance({"A": 1}, [[2, 3]])).facility_frame()["load"].tolist()
+        [2.0]
         """
-        from pyomo_ufl.plotting import plot  # the one import that points up the layers
+        return require("pandas", "pandas", "A DataFrame").DataFrame(columns.of_open_sites(self.breakdown))
 
-        return plot(self, path)
+    def client_frame(self) -> "pandas.DataFrame":
+        """A row for each client, or for each share of a split one, with a column of facilities for each level.
+
+        >>> list(ufl.solve(ufl.Instance({"A": 1}, [[2, 3]])).client_frame())
+        ['client', 'facility', 'demand', 'unit_cost', 'cost']
+        """
+        return require("pandas", "pandas", "A DataFrame").DataFrame(columns.of_clients(self.breakdown))
+
+    def service(self, within: float | Iterable[float] | None = None) -> Service:
+        """How far the clients are from the facilities that deliver to them.
+
+        For points and graphs these are distances, before ``rate``. For a table they are its unit costs.
+
+        Args:
+            within: One distance or several; by default a few round ones.
+
+        Returns:
+            The ``mean`` distance, weighted by demand, the ``longest``, and ``within``: ``{distance: share of demand}``.
+
+        Raises:
+            InputError: A distance is negative or no number.
+
+        >>> instance = ufl.Instance.from_points([(0, 0)], [(3, 4), (0, 9)], 1, demand=[3, 1], rate=100)
+        >>> ufl.solve(instance).service(within=[5, 10])
+        Service(mean=6.0, longest=9.0, within={5: 0.75, 10: 1.0})
+        """
+        return service_of(self.breakdown, within)
+
+    # The next three import late, because they point up the layers.
+
+    def marginal_costs(self) -> Any:
+        """What closing each open facility, or opening each closed one, adds to the cost while the others are held.
+
+        Clients take their best routes again. Rules on the sites themselves, such as ``max_open``, are set aside. With
+        capacities or trunk opening costs, each facility takes a solve for the flows.
+
+        Returns:
+            ``{facility: change}``, or one such dict for each level. A gain is negative, and inf means that the others
+            cannot serve everyone.
+
+        >>> ufl.solve(ufl.Instance({"A": 4, "B": 5, "C": 6}, [[1, 20], [9, 1], [9, 0]])).marginal_costs()
+        {'A': 4.0, 'B': 14.0, 'C': 5.0}
+        """
+        from pyomo_ufl.methods.what_if import marginal_costs
+
+        changes, view = marginal_costs(self), self.breakdown.view
+        return self.instance.shaped(
+            dict(zip(level.labels, changes[span].tolist(), strict=True))
+            for level, span in zip(view.levels, view.spans, strict=True)
+        )
+
+    def compare(self, baseline: Any) -> "Comparison":
+        """What opens, what closes, who moves and what is saved, going from a baseline to this result.
+
+        Args:
+            baseline: The labels of today's sites (on several levels, those of each), another ``Result``, or the
+                name of a file with either. It is priced on this result's instance.
+
+        Raises:
+            InputError: The baseline names an unknown site, or its file cannot be read.
+
+        >>> change = ufl.solve(ufl.Instance({"Old": 9, "New": 4}, [[1, 2], [2, 1]])).compare(["Old"])
+        >>> change.opened, change.closed, change.moved[0], change.saving
+        (('New',), ('Old',), ('Old', 'New'), 5.0)
+        """
+        from pyomo_ufl.io.baseline import compare
+
+        return compare(self, baseline)
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, baseline: Any = None, crop: Sequence[float] | None = None
+    ) -> Any:
+        """Draw a map or, without coordinates, each facility's load and cost.
+
+        Args:
+            path: Also write it as PNG, SVG or PDF; or, with ".html", as a map to zoom in a browser.
+            baseline: Mark what changes from this, which is anything that ``compare`` takes.
+            crop: The part of the map to show, as (west, south, east, north).
+
+        Returns:
+            The matplotlib Figure; for ".html", the Bokeh layout.
+
+        Raises:
+            InputError: The file cannot be written, or ".html" or ``crop`` is asked for without coordinates.
+
+        >>> ufl.solve(ufl.Instance.from_points([(0, 0)], [(3, 4)], 1)).plot().get_suptitle()
+        '1 open, 1 client, cost 6 (optimal)'
+        """
+        from pyomo_ufl.plotting import plot
+
+        return plot(self, path, baseline, crop)
 
     @cached_property
     def breakdown(self) -> Breakdown:
@@ -147,43 +282,15 @@ class Result:
                 found[t].get(facility, []).append(self.instance.clients[j])
         return found
 
-    def summary(self) -> str:
-        """The result in a few lines of plain text."""
-        rows = {
-            "Status": self.status + (f" (stopped early: {self.stopped})" if self.stopped else ""),
-            "Objective" if self.maximize else "Cost": figure(self.cost),
-            "  opening": figure(self.opening_cost),
-            "  connection": figure(self.connection_cost),
-            "Upper bound" if self.maximize else "Lower bound": figure(self.lower_bound),
-            "Gap": f"{self.gap:.4%}",
-            "Method": self.method,
-            "Guarantee": self._guarantee_in_words(),
-            "Clients": f"{len(self.assignment):,}",
-            **self._open_in_words(),
-        }
-        notes = (*self.instance.notes, *self.notes)
-        return "\n".join([*(f"{name:<14} {text}" for name, text in rows.items()), *notes])
+    def summary(self, within: float | Iterable[float] | None = None) -> str:
+        """The result in a few lines of plain text. ``within`` is as for ``service``.
 
-    def _guarantee_in_words(self) -> str:
-        if self.guarantee is None:
-            return f"none: {self.no_guarantee}"
-        rounded_up = math.ceil(self.guarantee * 1e4 - 1e-9) / 1e4
-        return f"at most {rounded_up:g} times the optimum" + (", in expectation" if self.in_expectation else "")
-
-    def _open_in_words(self) -> dict[str, str]:
-        instance = self.instance
-        levels = zip(instance.each_level(self.open), instance.each_level(instance.facilities), strict=True)
-        return {
-            f"Open, level {t}" if instance.is_multilevel else "Open": (
-                f"{len(opened):,} of {len(labels):,}: {some(opened, 20)}"
-            )
-            for t, (opened, labels) in enumerate(levels, 1)
-        }
+        >>> print(ufl.solve(ufl.Instance({"A": 1}, [[2, 3]])).summary())
+        Status         optimal
+        Cost           6
+        ...
+        """
+        return "\n".join([*summary.aligned(summary.rows(self, within)), *summary.remarks(self)])
 
     def __repr__(self) -> str:
         return f"<Result: {self.status}, cost {figure(self.cost)}, gap {self.gap:.4%}>"
-
-
-def figure(value: float) -> str:
-    """A cost as the summary shows it."""
-    return f"{value:.3f}".rstrip("0").rstrip(".") if 100 <= abs(value) < 1e15 else f"{value + 0.0:.6g}"

@@ -10,25 +10,40 @@ from typing import Any
 import numpy as np
 
 from pyomo_ufl._support.arguments import Labels
-from pyomo_ufl.data.breakdown import view_of
-from pyomo_ufl.data.instance import Instance
-from pyomo_ufl.data.multilevel_instance import MultilevelInstance
+from pyomo_ufl.data.base import BaseInstance
+from pyomo_ufl.data.breakdown import instance_of
 from pyomo_ufl.data.result import Result
 from pyomo_ufl.errors import InputError, some
-from pyomo_ufl.io import saved_costs
+from pyomo_ufl.io import assembly, saved_instances
 from pyomo_ufl.io.options import Options
+from pyomo_ufl.io.saved_instances import Document, as_label
 from pyomo_ufl.io.text import FileName, as_path, decode, read_bytes
 
-FORMAT, VERSION = "pyomo-ufl", 1
+FORMAT = "pyomo-ufl"
+VERSION, LATEST_VERSION = 1, 2  # the later one is written only where it is needed, so that old releases read the rest
 
 FIGURES = ("cost", "opening_cost", "connection_cost", "lower_bound")
 FACTS = ("method", "guarantee", "no_guarantee", "bifactor", "in_expectation", "stopped", "maximize", "notes")
 
-Document = dict[str, Any]
-
 
 def load(path: FileName) -> Any:
-    """The instance or the result that ``save`` wrote. A result brings its instance along."""
+    """Read back what ``save`` wrote as ".json", in this release or an earlier one.
+
+    Args:
+        path: The file.
+
+    Returns:
+        An ``Instance``, a ``MultilevelInstance``, or a ``Result``, which brings its instance along.
+
+    Raises:
+        InputError: The file cannot be read, is damaged, or has a later version of the format.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ufl.save(ufl.Instance(1, [[2, 3]], penalty=9), f"{folder}/instance.json")
+    ...     ufl.load(f"{folder}/instance.json").penalty
+    array([9., 9.])
+    """
     return from_document(read_document(path), str(path))
 
 
@@ -39,14 +54,7 @@ def read_document(path: FileName) -> Document:
 
 def read_instance(text: str, name: str, options: Options) -> Any:
     """For ``read``: the instance of a saved instance or result, with the caller's changes."""
-    instance = _own_instance(_parse(text, name), name)
-    levels = view_of(instance).levels
-    opening = options.opening_costs([level.opening for level in levels], name)
-    return instance.replace(
-        opening_costs=opening if instance.is_multilevel else opening[0],
-        notes=(*instance.notes, *options.notes),
-        **options.limits(len(levels)),
-    )
+    return assembly.amend(_own_instance(_parse(text, name), name), name, options)
 
 
 def dumps(document: Document) -> str:
@@ -55,55 +63,81 @@ def dumps(document: Document) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def to_document(saved: Any) -> Document:
+def to_document(saved: Result | BaseInstance) -> Document:
     if isinstance(saved, Result):
-        return answer(saved) | {"instance": _encode_instance(saved.instance)}
-    return {"format": FORMAT, "version": VERSION, "kind": "instance", "instance": _encode_instance(saved)}
+        return answer(saved) | {"instance": saved_instances.encode(instance_of(saved.instance))}
+    return _head("instance", saved_instances.needs_version_2(saved)) | {"instance": saved_instances.encode(saved)}
+
+
+def _head(kind: str, needs_latest: bool) -> Document:
+    return {"format": FORMAT, "version": LATEST_VERSION if needs_latest else VERSION, "kind": kind}
 
 
 def answer(result: Result) -> Document:
     """A result without its instance. Infinite figures become null."""
-    keys = dict(zip(result.instance.clients, _keys(result.instance.clients), strict=True))
-    return {
-        "format": FORMAT,
-        "version": VERSION,
-        "kind": "result",
+    keys = keys_of(result.instance.clients)
+    needs_latest = bool(result.splits) or saved_instances.needs_version_2(instance_of(result.instance))
+    document = _head("result", needs_latest) | {
         "status": result.status,
-        **{name: value if math.isfinite(value := getattr(result, name)) else None for name in (*FIGURES, "gap")},
+        **{name: finite(getattr(result, name)) for name in (*FIGURES, "gap")},
         **{name: getattr(result, name) for name in FACTS},
         "open": result.open,
         "by_facility": [asdict(row) for row in result.by_facility()],
         "assignment": {keys[client]: facility for client, facility in result.assignment.items()},
-        "prices": None if result.prices is None else result.prices.tolist(),
     }
+    if needs_latest:
+        document["splits"] = {keys[client]: list(shares.items()) for client, shares in result.splits.items()}
+        document["unserved"] = {keys[client]: amount for client, amount in result.unserved.items()}
+    return document | {"prices": None if result.prices is None else result.prices.tolist()}
 
 
-def from_document(document: Document, name: str, instance: Any = None) -> Any:
+def finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def from_document(document: Document, name: str, instance: BaseInstance | None = None) -> Any:
     """A result is laid over ``instance``, if one is given, instead of its own."""
     instance = instance or _own_instance(document, name)
     if document.get("kind") != "result":
         return instance
     with _blaming(name):
-        clients = dict(zip(_keys(instance.clients), instance.clients, strict=True))
-        if strangers := [key for key in document["assignment"] if key not in clients]:
+        clients = {key: client for client, key in keys_of(instance.clients).items()}
+        splits = document.get("splits", {})
+        if strangers := [key for key in (*document["assignment"], *splits) if key not in clients]:
             raise InputError(f"it serves {some(strangers)}, which is no client of the data")
         unbounded = math.inf if document["maximize"] else -math.inf
         figures: Document = {key: unbounded if document[key] is None else float(document[key]) for key in FIGURES}
         result = Result(
             instance=instance,
-            open=_label(list(document["open"])),
-            assignment={clients[key]: _label(facility) for key, facility in document["assignment"].items()},
+            open=as_label(list(document["open"])),
+            assignment={clients[key]: as_label(facility) for key, facility in document["assignment"].items()},
+            splits={clients[key]: _shares(pairs) for key, pairs in splits.items()},
             prices=None if document["prices"] is None else np.array(document["prices"], float).reshape(len(clients)),
             **figures,
-            **{key: _label(document[key]) for key in FACTS},
+            **{key: as_label(document[key]) for key in FACTS},
         )
-        for level, opened in zip(view_of(instance).levels, instance.each_level(result.open), strict=True):
-            if strangers := sorted(set(opened) - set(level.labels), key=repr):
-                raise InputError(f"it opens {some(strangers)}, which is no facility of the data")
-        for client, path in result.assignment.items():
-            if path is not None and len(instance.each_level(path)) != len(instance.each_level(result.open)):
-                raise InputError(f"client {client!r} has no facility for each level")
+        _check_names(result, instance)
     return result
+
+
+def _shares(pairs: list[Any]) -> dict[Any, float]:
+    shares = {as_label(path): float(share) for path, share in pairs}
+    if not shares or len(shares) < len(pairs):
+        raise ValueError("a split client has no path, or the same one twice")
+    return shares
+
+
+def _check_names(result: Result, instance: BaseInstance) -> None:
+    levels, paths = instance.view.levels, {*result.assignment.values()}.union(*result.splits.values()) - {None}
+    if odd := [path for path in paths if len(instance.each_level(path)) != len(levels)]:
+        raise InputError(f"the path {odd[0]!r} has no facility for each level")
+    for t, (level, opened) in enumerate(zip(levels, instance.each_level(result.open), strict=True)):
+        if len(set(opened)) < len(opened):
+            raise InputError("it opens a facility twice")
+        used = {instance.each_level(path)[t] for path in paths} - {None}
+        for verb, named in (("opens", set(opened)), ("uses", used)):
+            if strangers := sorted(named - set(level.labels), key=repr):
+                raise InputError(f"it {verb} {some(strangers)}, which is no facility of the data")
 
 
 def _parse(text: str, name: str) -> Document:
@@ -115,10 +149,10 @@ def _parse(text: str, name: str) -> Document:
         raise InputError(f"{name} is not valid JSON: {error}.") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'{name} is JSON, but no saved instance or result: it lacks "format": "{FORMAT}".')
-    if document.get("version") != VERSION:
+    if document.get("version") not in range(VERSION, LATEST_VERSION + 1):
         raise InputError(
-            f"{name} has format version {document.get('version')!r}, and this pyomo-ufl reads version {VERSION}. "
-            "A later release may read it."
+            f"{name} has format version {document.get('version')!r}, and this pyomo-ufl reads versions up to "
+            f"{LATEST_VERSION}. A later release may read it."
         )
     return document
 
@@ -133,58 +167,21 @@ def _blaming(name: str) -> Iterator[None]:
         raise InputError(f"{name} is not valid: {str(error).rstrip('.')}.") from None
 
 
-def _encode_instance(instance: Any) -> Document:
-    decided = zip(instance.each_level(instance.must_open), instance.each_level(instance.must_close), strict=True)
-    return {
-        "multilevel": instance.is_multilevel,
-        "notes": instance.notes,
-        "min_open": instance.min_open,
-        "max_open": instance.max_open,
-        "clients": instance.clients,
-        "demand": instance.demand.tolist(),
-        "levels": [
-            {
-                "facilities": level.labels,
-                "opening_costs": level.opening.tolist(),
-                "must_open": must_open,
-                "must_close": must_close,
-                "costs": saved_costs.encode(level.hop),
-            }
-            for level, (must_open, must_close) in zip(view_of(instance).levels, decided, strict=True)
-        ],
-    }
-
-
-def _own_instance(document: Document, name: str) -> Any:
+def _own_instance(document: Document, name: str) -> BaseInstance:
     if "instance" not in document:
         raise InputError(f"{name} holds no instance, as --json prints none. --out FILE.json saves one with the result.")
     with _blaming(name):
-        fields = document["instance"]
-        levels = fields["levels"]
-        each: Document = {
-            key: [_label(level[key]) for level in levels]
-            for key in ("facilities", "opening_costs", "must_open", "must_close")
-        }
-        sizes = [len(fields["clients"]), *map(len, each["facilities"])]
-        each["costs"] = [saved_costs.decode(level["costs"], (sizes[t + 1], sizes[t])) for t, level in enumerate(levels)]
-        shared = {key: _label(fields[key]) for key in ("clients", "demand", "notes")}
-        if fields["multilevel"]:
-            return MultilevelInstance(**each, **shared)
-        only = {key: value for key, (value,) in each.items()}
-        return Instance(**only, **shared, min_open=fields["min_open"], max_open=fields["max_open"])
+        return saved_instances.decode(document["instance"])
 
 
-def _label(value: Any) -> Any:
-    """JSON turns tuples into lists, and a label is never a list."""
-    if isinstance(value, dict):
-        raise TypeError("an object stands where a name or a number belongs")
-    return tuple(map(_label, value)) if isinstance(value, list) else value
-
-
-def _keys(labels: Labels) -> list[str]:
+def keys_of(labels: Labels) -> dict[Hashable, str]:
     """The keys of a JSON object are text: 7 becomes "7", and if that clashes, "7" becomes '"7"'."""
-    keys = [label if isinstance(label, str) else json.dumps(label, default=_plain) for label in labels]
-    return keys if len(set(keys)) == len(keys) else [json.dumps(label, default=_plain) for label in labels]
+    keys = [label if isinstance(label, str) else _spelled(label) for label in labels]
+    return dict(zip(labels, keys if len(set(keys)) == len(keys) else map(_spelled, labels), strict=True))
+
+
+def _spelled(label: Hashable) -> str:
+    return str(label) if type(label) is int else json.dumps(label, default=_plain)
 
 
 def _plain(value: Hashable) -> Any:

@@ -1,11 +1,10 @@
 """Each cost storage as JSON. Points and graphs stay points and graphs, so a file is no larger than its data."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from pyomo_ufl._support.arguments import is_bad_cost
+from pyomo_ufl._support.arguments import as_number, is_bad_cost
 from pyomo_ufl._support.arrays import Floats, Ints
 from pyomo_ufl.data import sources
 from pyomo_ufl.data.costs import Costs, DenseCosts, GraphCosts, PointCosts, SparseCosts
@@ -14,6 +13,12 @@ from pyomo_ufl.data.places import Places, place, places_of
 
 
 def encode(hop: Costs) -> dict[str, Any]:
+    """Beside costs that have a rate in them stand the distances, which a reader of version 1 may pass over."""
+    has_own_distances = hop.rate != 1 and not isinstance(hop, PointCosts)
+    return _storage(hop) | ({"rate": hop.rate, "distances": _storage(hop.distances)} if has_own_distances else {})
+
+
+def _storage(hop: Costs) -> dict[str, Any]:
     if isinstance(hop, PointCosts):
         return {
             "kind": "points",
@@ -40,19 +45,32 @@ def encode(hop: Costs) -> dict[str, Any]:
         facility, client, cost = hop.links()
         fields = {"kind": "links", "facility": facility.tolist(), "client": client.tolist(), "cost": cost.tolist()}
     else:
-        fields = {"kind": "matrix", "rows": [_with_nulls(row) for row in hop.dense()]}
+        fields = {"kind": "matrix", "rows": with_nulls(hop.dense())}
     if where := places_of(hop):
         points = {"facility_points": where.facilities.tolist(), "client_points": where.clients.tolist()}
         return fields | points | {"on_earth": where.on_earth}
     return fields
 
 
-def _with_nulls(costs: Floats) -> list[float | None]:
-    return [None if cost == math.inf else cost for cost in costs.tolist()]
+def with_nulls(numbers: Floats) -> list[Any]:
+    """JSON has no infinity."""
+    return (np.where(np.isinf(numbers), None, numbers) if np.isinf(numbers).any() else numbers).tolist()  # type: ignore[call-overload]
+
+
+def without_nulls(values: list[Any], infinity: float = np.inf) -> Floats:
+    cells = np.array(values, object)
+    cells[np.equal(cells, None)] = infinity  # type: ignore[call-overload]
+    return cells.astype(float)
 
 
 def decode(fields: dict[str, Any], shape: tuple[int, int]) -> Costs:
     """Raises ValueError, TypeError or KeyError where the fields make no sense."""
+    if "distances" in fields:
+        return _unpacked(fields["distances"], shape).at_rate(as_number(fields["rate"], "rate"))
+    return _unpacked(fields, shape)
+
+
+def _unpacked(fields: dict[str, Any], shape: tuple[int, int]) -> Costs:
     kind = fields["kind"]
     hop: Costs
     if kind == "points":
@@ -83,7 +101,7 @@ def _graph(fields: dict[str, Any]) -> GraphCosts:
 
 
 def _costs(values: list[float | None]) -> Floats:
-    costs = np.array([np.inf if value is None else value for value in values], float)
+    costs = without_nulls(values)
     if costs.ndim != 1 or is_bad_cost(costs).any():
         raise ValueError("a cost is no number")
     return costs

@@ -1,14 +1,12 @@
-"""A figure in the house style, and the file that it ends in."""
+"""A figure in the house style, and its bytes in each format."""
 
 import io
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from pyomo_ufl._support.extras import require
-from pyomo_ufl.io import atomic
-from pyomo_ufl.io.text import FileName, as_path, printable
+from pyomo_ufl.io.text import printable
 
 EXTENSIONS = (".png", ".svg", ".pdf")
 # Paul Tol's muted scheme, whose colours stay apart for colour-blind readers.
@@ -31,20 +29,28 @@ def library() -> Any:
     return require("matplotlib", "plot", "Plotting")
 
 
-@contextmanager
-def drawing(path: FileName | None) -> Iterator[Any]:
-    """Without a path, the figure is pyplot's, for a notebook or ``pyplot.show()`` to display."""
-    extension = path and atomic.check_target(as_path(path), EXTENSIONS)
+class Picture(NamedTuple):
+    figure: Any
+    content: bytes
+
+
+def painted(paint: Callable[[Any], None], extension: str | None) -> Picture:
+    """Without an extension, the figure is pyplot's, for a notebook or ``pyplot.show()`` to display."""
     with library().rc_context(STYLE), warnings.catch_warnings():
         from matplotlib.figure import Figure
 
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = (Figure if path else require("matplotlib.pyplot", "plot", "Plotting").figure)(layout="constrained")
-        yield figure
-        if path and extension:
-            picture, undated = io.BytesIO(), {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
-            figure.savefig(picture, format=extension[1:], dpi=130, metadata=undated.get(extension))
-            atomic.write(as_path(path), picture.getvalue())
+        new = Figure if extension else require("matplotlib.pyplot", "plot", "Plotting").figure
+        figure, content = new(layout="constrained"), io.BytesIO()
+        paint(figure)
+        if extension:
+            undated: dict[str, Any] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+            figure.savefig(content, format=extension[1:], dpi=130, metadata=undated.get(extension))
+    return Picture(figure, content.getvalue())
+
+
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.5g}"
 
 
 def short_name(label: object) -> str:

@@ -5,33 +5,69 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl.data.result import Result
+from pyomo_ufl.io.report import Report
 from pyomo_ufl.plotting.canvas import PALETTE, short_name
 
 MOST_NAMES = 50
 LOAD, OPENING, CONNECTION, TOTAL = PALETTE[6], PALETTE[1], PALETTE[3], PALETTE[0]
+UNSERVED = "#8c8c8c"
 
 
-def draw_facilities(figure: Any, result: Result) -> None:
-    rows = sorted(result.by_facility(), key=lambda row: (row.level, -row.load))
-    load, opening, connection = np.array([(row.load, row.opening_cost, row.connection_cost) for row in rows]).T
-    is_named, ranks = len(rows) <= MOST_NAMES, np.arange(1, len(rows) + 1)
-    figure.set_size_inches(9, 1.8 + 0.22 * min(len(rows), MOST_NAMES))
+def draw_facilities(figure: Any, report: Report) -> None:
+    names, series = _bars(report)
+    is_named, ranks = len(names) <= MOST_NAMES, np.arange(1, len(names) + 1)
+    figure.set_size_inches(9, 1.8 + 0.22 * min(len(names), MOST_NAMES))
     left, right = figure.subplots(1, 2, sharey=True)
-    height = 0.75 if is_named else 1
-    left.barh(ranks, load, height, color=LOAD)
-    right.barh(ranks, opening, height, color=OPENING, label="opening cost")
+    height, opening, connection = 0.75 if is_named else 1, series["opening_cost"], series["connection_cost"]
     stacked = np.where(opening * connection > 0, opening, 0)
-    right.barh(ranks, connection, height, stacked, color=CONNECTION, label="connection cost")
-    left.set(xlabel="load (demand served)", ylim=(len(rows) + 0.6, 0.4))
+    for axes, name, start, colour in (
+        (left, "load", 0, LOAD),
+        (left, "unserved", 0, UNSERVED),
+        (right, "opening_cost", 0, OPENING),
+        (right, "connection_cost", stacked, CONNECTION),
+        (right, "penalty", 0, UNSERVED),
+    ):
+        if series[name].any():
+            label = name.replace("_", " ") if axes is right else None
+            axes.barh(ranks, series[name], height, start, color=colour, label=label)
+    for name, style in (("capacity", "k|"), ("baseline_load", "k.")):
+        if name in series and np.nan_to_num(series[name]).any():
+            left.plot(
+                np.where(series[name] > 0, series[name], np.nan),
+                ranks,
+                style,
+                markersize=9 if is_named else 3,
+                label=name.replace("_", " "),
+            )
+    left.set(xlabel="load (demand served)", ylim=(len(names) + 0.6, 0.4), xlim=(0, None))
     right.set(xlabel="cost")
     if is_named:
-        left.set_yticks(
-            ranks, [short_name(row.facility) + f" (level {row.level})" * (rows[-1].level > 1) for row in rows]
-        )
+        left.set_yticks(ranks, names)
     else:
-        left.set_ylabel("open sites, by level and load" if rows[-1].level > 1 else "open sites, by load")
-    figure.legend(loc="outside lower right", ncols=2)
+        left.set_ylabel(
+            "open sites, by level and load" if report.result.breakdown.view.depth > 1 else "open sites, by load"
+        )
+    if count := sum(len(axes.get_legend_handles_labels()[0]) for axes in (left, right)):
+        figure.legend(loc="outside lower right", ncols=count)
+
+
+def _bars(report: Report) -> tuple[list[str], dict[str, Floats]]:
+    """A row for each site that is open now or in the baseline, and one for the demand that goes unserved."""
+    sites, parts = report.sites, report.result.breakdown
+    is_shown = parts.is_open | (report.comparison.baseline.breakdown.is_open if report.comparison else False)
+    order = np.lexsort((np.negative(sites["load"]), sites["level"]))
+    rows = order[is_shown[order]].tolist()
+    names = [short_name(sites["facility"][k]) + f" (level {sites['level'][k]})" * (parts.view.depth > 1) for k in rows]
+    figures = ("load", "capacity", "baseline_load", "opening_cost", "connection_cost")
+    series = {name: np.array(sites[name], float)[rows] for name in figures if name in sites}
+    series |= {"unserved": np.zeros(len(rows)), "penalty": np.zeros(len(rows))}
+    if (left_out := ~parts.is_served).any():
+        last = {"unserved": parts.amount[left_out].sum(), "penalty": parts.amount[left_out] @ parts.unit_cost[left_out]}
+        last |= {"capacity": np.nan, "baseline_load": np.nan}
+        return [*names, "(unserved)"], {name: np.append(values, last.get(name, 0)) for name, values in series.items()}
+    return names, series
 
 
 def draw_curve(figure: Any, name: str, values: Sequence[float], results: Sequence[Result]) -> None:
@@ -39,9 +75,11 @@ def draw_curve(figure: Any, name: str, values: Sequence[float], results: Sequenc
     x, results = np.array(values)[order], [results[k] for k in order]
     figure.set_size_inches(8, 6)
     costs, counts = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))
-    for part, colour in (("cost", TOTAL), ("opening_cost", OPENING), ("connection_cost", CONNECTION)):
-        label = "total cost" if part == "cost" else part.replace("_", " ")
-        costs.plot(x, [getattr(result, part) for result in results], "o-", color=colour, markersize=4, label=label)
+    costs.plot(x, [result.cost for result in results], "o-", color=TOTAL, markersize=4, label="total cost")
+    parts = {name: [getattr(result, name) for result in results] for name in ("opening_cost", "connection_cost")}
+    if all(map(any, parts.values())):  # or else one is nothing, and the other hides the total
+        for (kind, part), colour in zip(parts.items(), (OPENING, CONNECTION), strict=True):
+            costs.plot(x, part, "o-", color=colour, markersize=4, label=kind.replace("_", " "))
     costs.plot(x, [result.lower_bound for result in results], "k:", label="lower bound")
     costs.set_ylabel("cost")
     costs.legend()

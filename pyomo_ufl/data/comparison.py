@@ -1,0 +1,112 @@
+"""A result beside a baseline, such as today's network."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pyomo_ufl._support.arrays import Mask
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.data.summary import aligned, figure, length, percent
+from pyomo_ufl.errors import some
+
+SAME_SHARE = 1e-9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What ``Result.compare`` returns. Sites come as in ``Result.open``.
+
+    Attributes:
+        result: The new plan.
+        baseline: The old one as a ``Result`` on the same instance. It costs inf if it cannot reach every client.
+
+    >>> change = ufl.solve(ufl.Instance({"Old": 9, "New": 4}, [[1, 2], [2, 1]])).compare(["Old"])
+    >>> print(change.summary())
+    Baseline       12
+    Saving         5 (41.7%)
+    Opens          1: 'New'
+    Closes         1: 'Old'
+    Moves          2 of 2 clients, with 100% of the demand: 0, 1
+    ...
+    """
+
+    result: Result
+    baseline: Result
+
+    @property
+    def opened(self) -> Any:
+        """The sites that only the result has."""
+        return self._sites(self.result.breakdown.is_open & ~self.baseline.breakdown.is_open)
+
+    @property
+    def closed(self) -> Any:
+        """The sites that only the baseline has."""
+        return self._sites(self.baseline.breakdown.is_open & ~self.result.breakdown.is_open)
+
+    @property
+    def kept(self) -> Any:
+        """The sites that both have."""
+        return self._sites(self.baseline.breakdown.is_open & self.result.breakdown.is_open)
+
+    def _sites(self, mask: Mask) -> Any:
+        return self.result.instance.shaped(self.result.breakdown.view.labels_of(mask))
+
+    @property
+    def saving(self) -> float:
+        """By how much the result is better."""
+        return (self.baseline.cost - self.result.cost) * (-1 if self.result.maximize else 1) + 0.0
+
+    @cached_property
+    def moved(self) -> dict[Hashable, tuple[Any, Any]]:
+        """``{client: (before, after)}`` as in ``Result.assignment``. A split client moves if any share of it does."""
+        before, after = self.baseline.assignment, self.result.assignment
+        moves = {client: before.get(client) != after.get(client) for client in self.result.instance.clients}
+        moves |= {client: self._shares_differ(client) for client in (*self.baseline.splits, *self.result.splits)}
+        return {client: (before.get(client), after.get(client)) for client, does in moves.items() if does}
+
+    def _shares_differ(self, client: Hashable) -> bool:
+        old, new = (plan.splits.get(client, {plan.assignment.get(client): 1}) for plan in (self.baseline, self.result))
+        return any(abs(old.get(path, 0) - new.get(path, 0)) > SAME_SHARE for path in (*old, *new))
+
+    def summary(self) -> str:
+        """The comparison in a few lines of plain text."""
+        return "\n".join([*aligned(self.rows()), *self.baseline.notes])
+
+    def rows(self) -> dict[str, str]:
+        """The lines of ``summary`` by heading."""
+        instance, cost = self.result.instance, self.baseline.cost
+        rows = {"Baseline": figure(cost) if math.isfinite(cost) else "not feasible"}
+        if math.isfinite(cost):
+            rows["Saving"] = figure(self.saving) + (f" ({self.saving / abs(cost):.1%})" if cost else "")
+        for verb, sites in (("Opens", self.opened), ("Closes", self.closed)):
+            for t, labels in enumerate(instance.each_level(sites), 1):
+                heading = verb + f", level {t}" * instance.is_multilevel
+                rows[heading] = f"{len(labels):,}: {some(labels, 20)}" if labels else "none"
+        return rows | {"Moves": self._moves()} | self._unserved() | self._distances()
+
+    def _moves(self) -> str:
+        clients, demand = self.result.instance.clients, self.result.instance.demand
+        if not self.moved:
+            return "none"
+        share = demand[list(map(self.moved.__contains__, clients))].sum() / (demand.sum() or 1)
+        return (
+            f"{len(self.moved):,} of {len(clients):,} clients, with {percent(share)} of the demand: {some(self.moved)}"
+        )
+
+    def _unserved(self) -> dict[str, str]:
+        old, new = (math.fsum(plan.unserved.values()) for plan in (self.baseline, self.result))
+        return {"Left unserved": f"from {figure(old)} to {figure(new)}"} if old or new else {}
+
+    def _distances(self) -> dict[str, str]:
+        old, new = self.baseline.service(()), self.result.service(())
+        if self.result.maximize or not (old.mean >= 0 and new.mean >= 0 and old.longest + new.longest > 0):
+            return {}
+        return {
+            "Mean distance": f"from {length(old.mean)} to {length(new.mean)}",
+            "Longest": f"from {length(old.longest)} to {length(new.longest)}",
+        }
+
+    def __repr__(self) -> str:
+        return f"<Comparison: saves {figure(self.saving)}, {len(self.moved):,} clients move>"

@@ -1,0 +1,127 @@
+"""A baseline in each form that users have it: labels, a list or a table of names in a file, or a result."""
+
+import difflib
+import os
+import re
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Mask
+from pyomo_ufl.data.base import BaseInstance
+from pyomo_ufl.data.breakdown import instance_of
+from pyomo_ufl.data.comparison import Comparison
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.errors import InputError, some
+from pyomo_ufl.io import saved, tables
+from pyomo_ufl.io.tables.headers import key, meaning
+from pyomo_ufl.io.text import FileName, as_path
+from pyomo_ufl.methods import what_if
+
+TODAY = r"(is|must|already)?(open|opened|existing|exists|current|today|todays|baseline|active)"
+FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "x", "open", "existing"), True)
+FLAGS |= dict.fromkeys(("", "0", "0.0", "false", "no", "n", "closed", "candidate", "new"), False)
+
+
+class Baseline(NamedTuple):
+    """Its sites on the present instance, and the result that they came from, if they did."""
+
+    is_open: Mask
+    result: Result | None = None
+
+
+def compare(result: Result, baseline: Any) -> Comparison:
+    is_open, old = baseline if isinstance(baseline, Baseline) else read(baseline, instance_of(result.instance))
+    priced = what_if.baseline_of_result(result, old, is_open) if old else what_if.baseline_of_sites(result, is_open)
+    return Comparison(result, priced)
+
+
+def read(given: Any, instance: BaseInstance) -> Baseline:
+    name = "The baseline"
+    if isinstance(given, str | os.PathLike):
+        name = f"The baseline {given}"
+        if as_path(given).suffix.lower() != ".json":
+            return Baseline(_sites_in_table(given, instance, name))
+        given = _saved_result(given, instance)
+    if not isinstance(given, Result):
+        return Baseline(instance.mask_of(given, name))
+    if given.instance.is_multilevel != instance.is_multilevel:
+        raise InputError(f"{name} is a result on another number of levels.")
+    return Baseline(instance.mask_of(given.open, name), given)
+
+
+def _saved_result(path: FileName, instance: BaseInstance) -> Result:
+    document = saved.read_document(path)
+    if document.get("kind") != "result":
+        raise InputError(f"The baseline {path} holds no result.")
+    return saved.from_document(document, str(path), None if "instance" in document else instance)
+
+
+def _sites_in_table(path: FileName, instance: BaseInstance, name: str) -> Mask:
+    view, rows = instance.view, tables.raw_rows(path)
+    known: dict[str, list[tuple[int, int]]] = {}
+    for t, (level, span) in enumerate(zip(view.levels, view.spans, strict=True), 1):
+        for k, label in enumerate(level.labels, span.start):
+            known.setdefault(str(label), []).append((t, k))
+    if not (named := _names_and_levels(rows, known)):
+        raise InputError(f"{name} names no site.")
+    found = {(site, level): [k for t, k in known.get(site, ()) if level in ("", str(t))] for site, level in named}
+    if strangers := [site for (site, _), places in found.items() if not places]:
+        raise InputError(f"{name} names {some(strangers)}, which is no site. {_hint(strangers[0], known, instance)}")
+    if twice := [site for (site, _), places in found.items() if len(places) > 1]:
+        raise InputError(f"{name} names {some(twice)}, which is on several levels. Add a column called level.")
+    return np.isin(np.arange(len(view.opening)), [k for (k,) in found.values()])
+
+
+def _hint(stranger: str, known: dict[str, Any], instance: BaseInstance) -> str:
+    if stranger in known:
+        return "It is on another level."
+    close = difflib.get_close_matches(stranger.title(), known, n=1)
+    labels: tuple[Hashable, ...] = instance.view.first.labels
+    return f"Did you mean {close[0]!r}?" if close else f"The sites are {some(labels)}."
+
+
+def _names_and_levels(rows: list[list[str]], known: dict[str, Any]) -> list[tuple[str, str]]:
+    """The level is blank where the file does not say it."""
+    for separator in (",", ", ", " "):  # a bare list, whose names were cut at what looked like a separator
+        lines = [separator.join(filter(None, cells)) for cells in rows]
+        if len(lines) > 1 and all(line in known for line in lines[_is_heading(lines[0], known) :]):
+            rows = [[line] for line in lines]
+    if len(rows) == 1:
+        rows = [[cell] for cell in rows[0]]
+    width = max(map(len, rows), default=0)
+    rows = [cells + [""] * (width - len(cells)) for cells in rows]
+    start = next((k for k, cells in enumerate(rows[:10]) if any(_is_heading(cell, known) for cell in cells)), None)
+    if start is None and width > 1 and not any(cell in known for cell in rows[0]) and _has_titles_only(rows):
+        start = 0
+    if start is not None and any(cell in known for cells in rows[: start + 1] for cell in cells):
+        start = None
+    header, body = ([""] * width, rows) if start is None else (rows[start], rows[start + 1 :])
+    if not body:
+        return []
+    roles = [meaning(title).role for title in header]
+    matches = [len({cells[k] for cells in body} & known.keys()) for k in range(width)]
+    naming = [{"site": 2, "name": 1, "id": 1, "city": 1, None: 0}.get(role, -1) for role in roles]
+    site = max(range(width), key=lambda k: (matches[k] > 0, naming[k], matches[k]))
+    for k, title in enumerate(header):  # a table of all candidates, which marks today's
+        if k != site and re.fullmatch(f"{TODAY}|status", key(title)) and all(c[k].lower() in FLAGS for c in body):
+            body = [cells for cells in body if FLAGS[cells[k].lower()]]
+            break
+    level = roles.index("level") if "level" in roles else None
+    return [(cells[site], "" if level is None else cells[level]) for cells in body if cells[site]]
+
+
+def _has_titles_only(rows: list[list[str]]) -> bool:
+    """Whether the first row has words above a column of numbers."""
+    return any(
+        not re.search(r"\d", top) and re.fullmatch(r"[-\d.,]+", cell)
+        for top, cell in zip(*rows[:2], strict=False)
+        if top
+    )
+
+
+def _is_heading(cell: str, known: dict[str, Any]) -> bool:
+    """Strict, so that a misspelt first name is an error and not a header."""
+    rest = re.sub(f"^{TODAY}|names?$", "", key(cell))
+    return bool(key(cell)) and cell not in known and (not rest or meaning(cell).exact or meaning(rest).exact)

@@ -1,0 +1,91 @@
+"""A result with what was asked about it, which is what every file and picture is made from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl.data import columns, summary
+from pyomo_ufl.data.base import Outline
+from pyomo_ufl.data.breakdown import view_of
+from pyomo_ufl.data.columns import Table
+from pyomo_ufl.data.comparison import Comparison
+from pyomo_ufl.data.places import Map, map_of
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.data.service import Distances
+from pyomo_ufl.errors import InputError
+from pyomo_ufl.methods import what_if
+
+CHANGES = (None, "opens", "closes", "stays")
+
+
+def require_map(instance: Outline, purpose: str) -> Map:
+    if (found := map_of(view_of(instance).hops)) is None:
+        raise InputError(
+            f"{purpose} needs coordinates for all sites and clients. Give them with --sites and --clients."
+        )
+    return found
+
+
+@dataclass(frozen=True)
+class Report:
+    """Marginal costs are left out where they would take long, unless it ``wants_margins``."""
+
+    result: Result
+    comparison: Comparison | None = None
+    within: Distances = None
+    wants_margins: bool = False
+
+    @classmethod
+    def of(cls, result: Result, baseline: Any) -> "Report":
+        return cls(result, None if baseline is None else result.compare(baseline))
+
+    @cached_property
+    def margins(self) -> Floats | None:
+        is_due = self.wants_margins or what_if.is_quick(self.result.breakdown)
+        return what_if.marginal_costs(self.result) if is_due else None
+
+    @cached_property
+    def rows(self) -> dict[str, str]:
+        """The summary by heading."""
+        return summary.rows(self.result, self.within) | (self.comparison.rows() if self.comparison else {})
+
+    @property
+    def remarks(self) -> list[str]:
+        return [*summary.remarks(self.result), *(self.comparison.baseline.notes if self.comparison else ())]
+
+    @cached_property
+    def sites(self) -> Table:
+        parts = self.result.breakdown
+        table = columns.of_sites(parts)
+        if self.comparison:
+            before = self.comparison.baseline.breakdown
+            table["change"] = [CHANGES[k] for k in (parts.is_open + 2 * before.is_open).tolist()]
+            table["baseline_load"] = before.loads.tolist()
+        return table
+
+    @cached_property
+    def clients(self) -> Table:
+        parts = self.result.breakdown
+        table = columns.of_clients(parts)
+        if self.comparison:
+            before = self.comparison.baseline.breakdown
+            stops = before.stops[before.main_rows[parts.client]]
+            for t, level in enumerate(parts.levels):
+                table[f"baseline_{columns.facility_column(parts, t)}"] = columns.named(level.labels, stops[:, t])
+            table["moved"] = [client in self.comparison.moved for client in table["client"]]
+        return table
+
+    @property
+    def trunks(self) -> Table:
+        """The links in use between the levels."""
+        parts = self.result.breakdown
+        table: Table = {"level": [], "from": [], "to": [], "flow": []}
+        for links in parts.links[1 : len(parts.levels)]:
+            table["level"] += np.full(len(links.amount), links.level).tolist()
+            table["from"] += columns.named(parts.levels[links.level - 1].labels, links.upper)
+            table["to"] += columns.named(parts.levels[links.below - 1].labels, links.lower)
+            table["flow"] += links.amount.tolist()
+        return table

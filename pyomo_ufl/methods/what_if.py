@@ -1,0 +1,196 @@
+"""Prices of other sets of sites than a result's own: each site flipped in turn, and a baseline.
+
+The rules on the sites themselves are set aside here, since "what if one more opened?" is asked despite ``max_open``.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_ufl._support.arguments import picked
+from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl._support.clock import Clock
+from pyomo_ufl.data.base import BaseInstance
+from pyomo_ufl.data.breakdown import Breakdown, described
+from pyomo_ufl.data.costs.base import chunks, offered, step_up
+from pyomo_ufl.data.obstacles import check_feasible
+from pyomo_ufl.data.result import Result
+from pyomo_ufl.data.summary import figure
+from pyomo_ufl.data.view import NOWHERE, Plan, View
+from pyomo_ufl.errors import InfeasibleError, some
+from pyomo_ufl.methods.solve import solve
+
+QUICK_ENTRIES = 300_000_000
+WORK_OF_A_ROUTE = 100_000  # its fixed part, in entries
+
+
+def held_plan(instance: BaseInstance, view: View, is_open: Mask) -> Plan | None:
+    """The best plan on a variant of the instance's view with exactly these sites open; None if there is none."""
+    if view.is_settled_by_openings:
+        plan = view.plan(is_open)
+        return plan if np.isfinite(plan.unit_cost).all() else None
+    levels = (
+        replace(level, must_open=is_open[span], must_close=~is_open[span], min_open=None, max_open=None)
+        for level, span in zip(view.levels, view.spans, strict=True)
+    )
+    held = replace(view, levels=tuple(levels), site_rows=None)
+    try:
+        check_feasible(held, instance.is_multilevel, None)
+        method = "auto" if view.single_source else "exact"  # a proof for whole clients can take hours
+        return solve(type(instance).of_view(held), method, progress=False).breakdown.plan
+    except InfeasibleError:
+        return None
+
+
+def is_quick(parts: Breakdown) -> bool:
+    """Whether ``marginal_costs`` takes no more than moments."""
+    view = parts.view
+    work = len(view.opening) * (WORK_OF_A_ROUTE + len(view.clients) * int(parts.is_open.sum()))
+    return view.is_settled_by_openings and (_is_one_hop(view) or work <= QUICK_ENTRIES)
+
+
+def marginal_costs(result: Result) -> Floats:
+    """For each facility, what flipping it alone adds to the result's figure."""
+    parts = result.breakdown
+    view, is_open = parts.view, parts.is_open
+    if not view.is_settled_by_openings:
+        changes = _by_solving(parts)
+    else:
+        if not parts.is_served.all() and view.penalty is None:  # a user's model lets them go, at a cost unknown here
+            view = view.restrict(
+                np.ones_like(is_open), np.isin(np.arange(len(view.clients)), parts.client[parts.is_served])
+            )
+        stops, unit_cost = view.route(is_open)
+        rerouting = _on_one_hop if _is_one_hop(view) else _on_several_hops
+        changes = np.where(is_open, -view.opening, view.opening) + rerouting(view, is_open, stops, unit_cost)
+    return (-changes if result.maximize else changes) + 0.0
+
+
+def _is_one_hop(view: View) -> bool:
+    return view.depth == 1 and view.first.handling is None
+
+
+def _on_one_hop(view: View, is_open: Mask, stops: Ints, unit_cost: Floats) -> Floats:
+    """A closed site gains what today's costs offer it, and an open one sends its clients to their second nearest."""
+    clients, opened = np.arange(len(view.clients)), np.flatnonzero(is_open)
+    second = np.full(len(clients), np.inf) if view.penalty is None else view.penalty.copy()
+    if len(opened) > 1:
+        narrowed = view.costs.restrict(opened, clients)
+        narrowed.prepare(Clock())
+        for part in chunks(clients, narrowed.search_width(2)):
+            second[part] = np.minimum(second[part], narrowed.nearest(part, 2)[1][:, 1])
+    losses = np.bincount(stops[:, 0] + 1, _rises(view.demand, unit_cost, second), len(is_open) + 1)[1:]
+    return np.where(is_open, losses, -view.costs.offers(view.demand * unit_cost, view.demand, Clock()))
+
+
+def _on_several_hops(view: View, is_open: Mask, stops: Ints, unit_cost: Floats) -> Floats:
+    changes, first = np.zeros(len(is_open)), view.spans[0]
+    changes[first] = -_offers_to_first_level(view, is_open, unit_cost)
+    for k in np.flatnonzero(is_open | (np.arange(len(is_open)) >= first.stop)).tolist():
+        changes[k] = _rises(view.demand, unit_cost, view.route(_flipped(is_open, k))[1]).sum()
+    return changes
+
+
+def _offers_to_first_level(view: View, is_open: Mask, unit_cost: Floats) -> Floats:
+    """Level 1 is the largest, so all its closed sites are priced in one pass."""
+    onward = np.zeros(len(view.levels[-1].labels))
+    for t, level in reversed(list(enumerate(view.levels))):
+        onward = onward + (0 if level.handling is None else level.handling)
+        if t:
+            onward = step_up(level.hop, np.where(is_open[view.spans[t]], onward, np.inf))[1]
+    offers = np.zeros(len(onward))
+    for part in chunks(np.arange(len(view.clients)), len(onward)):
+        demand = view.demand[part, None]
+        offers += offered(demand * unit_cost[part, None], demand, view.costs.columns(part) + onward).sum(axis=0)
+    return offers
+
+
+def _rises(demand: Floats, before: Floats, after: Floats) -> Floats:
+    """A client that is stranded counts even without demand."""
+    return np.where(np.isinf(after), 1, demand) * (after - before)
+
+
+def _by_solving(parts: Breakdown) -> Floats:
+    def cost(is_open: Mask) -> float:
+        plan = held_plan(parts.instance, parts.view, is_open)
+        return math.inf if plan is None else sum(parts.view.cost_parts(plan))
+
+    now = _cost(parts)
+    return np.array([cost(_flipped(parts.is_open, k)) - now for k in range(len(parts.is_open))])
+
+
+def _flipped(is_open: Mask, k: int) -> Mask:
+    return is_open ^ (np.arange(len(is_open)) == k)
+
+
+def _cost(parts: Breakdown) -> float:
+    return sum(parts.view.cost_parts(parts.plan._replace(unit_cost=parts.unit_cost)))
+
+
+def baseline_of_sites(result: Result, is_open: Mask, notes: tuple[str, ...] = ()) -> Result:
+    """Today's network exists even if it breaks the radius or the capacities, so then it is priced without them."""
+    parts = result.breakdown
+    if np.array_equal(is_open, parts.is_open) and not parts.view.is_settled_by_openings:
+        return _baseline(result, parts.plan, notes)
+    for view, lifted in _ever_looser(parts.instance):
+        if (plan := held_plan(parts.instance, view, is_open)) is not None:
+            excuse = [f"The baseline cannot keep {lifted}, so it is priced without."] * bool(lifted)
+            return _baseline(result, _with_ties_as_in(parts, plan), (*notes, *excuse))
+    plan = view.plan(is_open)
+    stranded = np.isinf(plan.unit_cost)
+    plan.stops[stranded], plan.unit_cost[stranded] = NOWHERE, 0
+    excuse = [f"The baseline cannot reach client {some(picked(view.clients, stranded))}, so it has no cost."]
+    endless = -math.inf if result.maximize else math.inf
+    return replace(_baseline(result, plan, (*notes, *excuse)), cost=endless, connection_cost=endless)
+
+
+def baseline_of_result(result: Result, old: Result, is_open: Mask) -> Result:
+    """An earlier result keeps its routes, if the present instance has just its clients and allows its links."""
+    instance = result.breakdown.instance
+    if old.assignment.keys() == set(instance.clients):
+        parts = Breakdown(instance, old.open, old.assignment, old.splits)
+        if np.isfinite(parts.plan.unit_cost).all():
+            baseline = _baseline(
+                result, parts.plan, ("The baseline exceeds the capacities.",) * parts.is_overloaded.any().item()
+            )
+            if math.isclose(baseline.cost, old.cost, rel_tol=1e-9):
+                return baseline
+            note = f"The baseline cost {figure(old.cost)} on its own data. Its routes are priced here on today's."
+            return replace(baseline, notes=(*baseline.notes, note))
+    note = "The baseline's routes do not fit this data, so only its sites are taken."
+    return baseline_of_sites(result, is_open, (note,))
+
+
+def _ever_looser(instance: BaseInstance) -> list[tuple[View, str]]:
+    view = instance.view
+    views = [(view, "")]
+    if instance.radius is not None:
+        uncut = replace(view, levels=(replace(view.first, hop=instance.first_hop), *view.levels[1:]))
+        views.append((uncut, "the radius"))
+    for tight, lifted in views.copy() if instance.capacity is not None else ():
+        levels = tuple(replace(level, capacity=None) for level in tight.levels)
+        views.append((replace(tight, levels=levels), " and ".join(filter(None, [lifted, "the capacities"]))))
+    return views
+
+
+def _with_ties_as_in(parts: Breakdown, plan: Plan) -> Plan:
+    """A client does not move between two sites that serve it equally well."""
+    view = parts.view
+    if not view.is_settled_by_openings or len(parts.client) != len(plan.client):
+        return plan
+    stays = parts.plan.unit_cost == plan.unit_cost
+    for t, span in enumerate(view.spans):
+        stays &= np.append(plan.is_open[span], True)[parts.stops[:, t]]
+    return plan._replace(stops=np.where(stays[:, None], parts.stops, plan.stops))
+
+
+def _baseline(result: Result, plan: Plan, notes: tuple[str, ...]) -> Result:
+    """In the result's own terms, which for a Pyomo model may have another sign and a constant."""
+    instance, sign = result.breakdown.instance, -1 if result.maximize else 1
+    fields = described(instance, plan)
+    opening, connection = sign * fields["opening_cost"], sign * fields["connection_cost"]
+    other_terms = result.cost - (result.opening_cost + result.connection_cost)
+    fields |= {"opening_cost": opening, "connection_cost": connection, "cost": opening + connection + other_terms}
+    fields |= {"method": "baseline", "no_guarantee": "the sites were given", "lower_bound": -sign * math.inf}
+    return Result(instance=instance, maximize=result.maximize, notes=notes, **fields)
