@@ -1,14 +1,14 @@
 """The declarative models: Section 2.1's integer program, as a block or as a model of its own."""
 
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING
 
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData, declare_custom_block
 
-from pyomo_ufl.data.instance import Instance
-from pyomo_ufl.data.multilevel_instance import MultilevelInstance
+from pyomo_ufl._support.arguments import as_flag
+from pyomo_ufl.data.base import BaseInstance
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.formulations import multilevel, one_level
 
@@ -16,10 +16,27 @@ if TYPE_CHECKING:
     UFLBlock = pyo.Block
 
 
-def build_model(instance: Any, relax: bool = False) -> pyo.ConcreteModel:
-    """A model with the components of ``UFLBlock`` and an ``objective`` that minimises ``cost``."""
+def build_model(instance: BaseInstance, relax: bool = False) -> pyo.ConcreteModel:
+    """The textbook model of an instance, with all its variants, for any Pyomo solver.
+
+    Args:
+        instance: An ``Instance`` or a ``MultilevelInstance``.
+        relax: Whether to declare the LP relaxation, in which nothing is binary.
+
+    Returns:
+        A model with the components of ``UFLBlock``, and an ``objective`` that minimises ``cost``.
+
+    Raises:
+        InputError: ``instance`` is none, or Pyomo cannot tell its labels apart.
+        TooLargeError: The model would not fit in memory.
+
+    >>> model = ufl.build_model(ufl.Instance({"North": 4, "South": 5}, [[1, 2, 9], [8, 3, 1]], capacity=2))
+    >>> _ = pyo.SolverFactory("highs").solve(model)
+    >>> round(pyo.value(model.cost)), round(model.assign["South", 2].value)
+    (13, 1)
+    """
     model = pyo.ConcreteModel(name="facility location")
-    declare(model, instance, relax)
+    _declare(model, instance, relax)
     model.objective = pyo.Objective(expr=model.cost)
     return model
 
@@ -28,21 +45,43 @@ def build_model(instance: Any, relax: bool = False) -> pyo.ConcreteModel:
 class UFLBlockData(BlockData):
     """Facility location inside any model: ``model.network = UFLBlock(instance=instance, relax=False)``.
 
-    ``open[i]`` is binary, or between 0 and 1 if ``relax`` is true. ``assign[i, j]`` is the share of client j that
-    facility i serves. The Expression ``cost`` is for the model's own objective. An indexed block takes one instance,
-    or a dict of them.
+    ``open[i]`` opens facility i, and ``assign[i, j]`` is the share of client j that it serves. On several levels, it
+    is ``open[t, i]``, and ``flow[t, i, u, j]`` is the client's share on a trunk. The block declares every variant of
+    its instance, and no objective: the Expression ``cost`` is for the model's own.
+
+    Args:
+        instance: An ``Instance`` or a ``MultilevelInstance``. An indexed block takes one, or a dict of them by index.
+        relax: Whether to declare the LP relaxation, in which nothing is binary.
+
+    Raises:
+        InputError: ``instance`` is none, or Pyomo cannot tell its labels apart.
+        TooLargeError: The block would not fit in memory.
+
+    >>> model = pyo.ConcreteModel()
+    >>> model.network = ufl.UFLBlock(instance=ufl.Instance({"North": 4, "South": 5}, [[1, 2, 9], [8, 3, 1]]))
+    >>> model.one = pyo.Constraint(expr=sum(model.network.open.values()) <= 1)
+    >>> model.objective = pyo.Objective(expr=model.network.cost)
+    >>> _ = pyo.SolverFactory("ufl").solve(model)
+    >>> ufl.last_result(model).open
+    ('North',)
     """
 
-    def build(self, *index: Hashable, instance: Any = None, relax: bool = False) -> None:
-        declare(self, instance.get(self.index()) if isinstance(instance, dict) else instance, relax)
+    def build(
+        self,
+        *index: Hashable,
+        instance: BaseInstance | Mapping[Hashable, BaseInstance] | None = None,
+        relax: bool = False,
+    ) -> None:
+        _declare(self, instance.get(self.index()) if isinstance(instance, Mapping) else instance, relax)
 
 
-def declare(block: BlockData, instance: Any, relax: bool) -> None:
+UFLBlock.__doc__ = UFLBlockData.__doc__  # Pyomo makes that class, and leaves it bare
+
+
+def _declare(block: BlockData, instance: object, relax: bool) -> None:
+    if not isinstance(instance, BaseInstance):
+        raise InputError(f"instance must be an Instance or a MultilevelInstance, not a {type(instance).__name__}.")
+    whole = pyo.UnitInterval if as_flag(relax, "relax") else pyo.Binary
     with PauseGC():
-        if isinstance(instance, Instance):
-            one_level.declare(block, instance, relax)
-        elif isinstance(instance, MultilevelInstance):
-            multilevel.declare(block, instance, relax)
-        else:
-            raise InputError(f"instance must be an Instance or a MultilevelInstance, not a {type(instance).__name__}.")
+        (multilevel if instance.is_multilevel else one_level).declare(block, instance.view, whole)
     block.instance = instance
