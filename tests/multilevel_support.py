@@ -6,7 +6,11 @@ import numpy as np
 from scipy.optimize import linprog
 
 from pyomo_ufl import MultilevelInstance
+from pyomo_ufl._support.clock import Clock
+from pyomo_ufl.data.detours import clients_of
 from pyomo_ufl.data.network import Network
+from pyomo_ufl.methods.multilevel.run import MultilevelRun
+from pyomo_ufl.search.run import Settings
 
 SIZES = {1: (6,), 2: (5, 4), 3: (4, 3, 3), 4: (3, 3, 2, 2), 5: (3, 2, 2, 2, 2)}
 
@@ -49,8 +53,25 @@ def awkward(levels, seed):
     )
 
 
+def limited(levels, seed):
+    """With a limit on the count of most levels."""
+    rng, sizes = np.random.default_rng(seed), SIZES[levels]
+    most = [int(rng.integers(1, size + 1)) for size in sizes]
+    return in_plane(levels, seed, max_open=most, min_open=[int(rng.integers(0, count + 1)) for count in most])
+
+
 def network_of(instance):
     return Network(np.concatenate(instance.opening_costs), instance.demand, instance.view.hops)
+
+
+def run_of(instance):
+    return MultilevelRun.start(instance.view, Settings())
+
+
+def arrays_of(instance):
+    """The sites and the clients as the bound and the search see them."""
+    run = run_of(instance)
+    return run.sites, clients_of(run.network, np.arange(len(instance.demand)), instance.demand, Clock())
 
 
 def all_paths(instance):
@@ -70,6 +91,9 @@ def all_solutions(instance):
     passes, hops = all_paths(instance)
     masks = np.array(list(itertools.product([False, True], repeat=passes.shape[1])))
     masks = masks[(masks >= instance.view.must_open).all(axis=1) & ~(masks & instance.view.must_close).any(axis=1)]
+    for span, level in zip(instance.view.spans, instance.view.levels, strict=True):
+        count = masks[:, span].sum(axis=1)
+        masks = masks[((level.min_open or 0) <= count) & (count <= (level.max_open or np.inf))]
     is_usable = (~masks).astype(int) @ passes.T == 0
     length = np.where(is_usable[:, :, None], hops.sum(axis=2), np.inf)
     feasible = np.isfinite(length.min(axis=1)).all(axis=1)

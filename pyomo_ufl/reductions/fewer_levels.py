@@ -38,8 +38,7 @@ class PathReduction:
     def __init__(self, network: Network, cut: int) -> None:
         self._network, self._kept, self._paths = network, network.starts[cut - 1], efficient_paths(network, cut)
         hop, start = network.hops[cut - 1], self._paths.facilities[:, 0] - self._kept
-        size = hop.shape[1] * len(start)
-        limits.refuse_above(size, limits.DENSE_ENTRIES, "The costs of the path reduction", 'Use method="auto".')
+        refuse_many_paths(hop.shape[1], len(start))
         table = np.empty((hop.shape[1], len(start)))
         for rows in chunks(np.arange(len(table)), max(hop.shape[0], len(start))):
             network.clock.check()
@@ -55,6 +54,10 @@ class PathReduction:
         is_open[: self._kept] = chosen[: self._kept]
         is_open[self._paths.facilities[chosen[self._kept :]]] = True
         return is_open
+
+
+def refuse_many_paths(clients: int, paths: int) -> None:
+    limits.refuse_above(clients * paths, limits.DENSE_ENTRIES, "The costs of the path reduction", 'Use "auto".')
 
 
 def split(network: Network, cut: int) -> tuple[Levels, Levels]:

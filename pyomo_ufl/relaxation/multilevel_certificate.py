@@ -2,10 +2,10 @@
 
 Let client j pay the price v_j, out of which it owes the toll w_ju >= 0 to each facility u above level 1 that it
 passes. To a facility of level 1 it offers what is left of v_j after the cheapest tolled path through that facility.
-No solution costs less than sum(v) plus every negative (opening cost - income), where income is tolls or offers.
-That is the Lagrangian of the flow LP.
+No solution costs less than sum(v) plus, on each level, the least total of (opening cost - income) over the sets of
+facilities that may open, where income is tolls or offers. That is the Lagrangian of the flow LP.
 
-Shortest paths form trees, so a facility of level 1 may be made to choose one parent for all its offers. It costs
+Shortest paths form trees, so a facility of level 1 may be made to choose one trunk for all its offers. It costs
 nothing to ask, and the bound can then exceed the flow LP's value, which matters when trunks are cheap.
 """
 
@@ -14,135 +14,217 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
-from pyomo_ufl._support.compiling import in_parallel, inlined, unmanaged, unsigned
-from pyomo_ufl.data.network import Links, Network
-
-PARALLEL_CHARGES = 50_000
-PARTS = 4
-
-Span = tuple[int, int]
+from pyomo_ufl._support.compiling import inlined, kernel, unmanaged, unsigned
+from pyomo_ufl.data.detours import CLOSED, FREE, NOBODY, OPEN, Clients, Sites
+from pyomo_ufl.data.precision import BOUND_ERROR
 
 
-class Tables(NamedTuple):
-    """What the kernels share. The upper facilities are numbered from 0 here, and one more number ends a path."""
+class Slots(NamedTuple):
+    """The layout of a vector of *charges*: for each client its price, and then its tolls from the top down.
 
-    links: Links
-    weight: Floats
-    starts: Ints  # where each upper level begins, and where the last ends
-    distance: Floats  # from each client to each upper facility
-    trunk: Floats  # from each facility to each upper facility
-    parent: Ints  # for each client and upper facility, the next one on its cheapest tolled way up
-    onward: Floats  # the cost of that way with the facility's own toll; inf if the client cannot afford it
-
-
-class TollBound:
-    """The bound as a function of the charges: a row for each client, with its tolls and then its price.
-
-    Prices must not exceed the network's ``horizon``.
+    A client has tolls only for the facilities that it could reach at a price up to its ``ceiling``. These are few.
+    The facility of a price is the root.
     """
 
-    def __init__(self, network: Network) -> None:
-        self._network, distance, first = network, network.distances, network.first_size
-        clients, width = self.shape = (len(distance), distance.shape[1] + 1)
-        trunk = np.full((len(network.opening), width), np.inf)
-        trunk[network.trunks.rows(), network.trunks.end - first] = network.trunks.cost
-        trunk[network.top_start :, -1] = 0
-        notes = np.empty(self.shape, np.int32), np.zeros(self.shape)
-        self._tables = Tables(network.links, network.weight, network.starts[1:] - first, distance, trunk, *notes)
-        parts = PARTS if clients * width > PARALLEL_CHARGES else 1
-        self._parts = [(clients * part // parts, clients * (part + 1) // parts) for part in range(parts)]
+    first: Ints
+    facility: Ints
+    ceiling: Floats
 
-    def reduced_costs(self, charges: Floats) -> tuple[Floats, Ints]:
-        """Each facility's opening cost less its income, and the best parent for each facility of level 1."""
-        network, width = self._network, self.shape[1]
+    def clients(self) -> Ints:
+        return np.repeat(np.arange(len(self.ceiling)), np.diff(self.first))
 
-        def income_from(clients: Span) -> Floats:
-            income, affordable = np.zeros((network.first_size + 1, width)), np.empty(width, np.uint32)
-            _collect(self._tables, charges.reshape(self.shape), clients, income, affordable)
-            return income
 
-        first, *others = in_parallel(income_from, self._parts)
-        income = sum(others, first)
-        offers, tolls = income[:-1], income[-1, :-1]
-        return network.opening - np.concatenate([offers.max(axis=1), tolls]), offers.argmax(axis=1)
+class Notes(NamedTuple):
+    """What the last evaluation found."""
 
-    def __call__(self, charges: Floats) -> tuple[float, Floats, Floats]:
-        """The bound, a subgradient, and the facilities whose income exceeds their cost."""
-        (reduced, parent), charges = self.reduced_costs(charges), charges.reshape(self.shape)
-        chosen, slope = reduced < 0, np.empty(self.shape)
-        in_parallel(lambda clients: _slope(self._tables, charges, clients, chosen, parent, slope), self._parts)
-        return float(charges[:, -1].sum() + reduced[chosen].sum()), slope.ravel(), chosen.astype(float)
+    reduced: Floats  # each facility's opening cost less its income
+    chosen: Mask  # the best set
+    trunk: Ints  # the best one for each facility of level 1
+    income: Floats  # of each trunk from level 1, less the opening cost of what it passes
+    onward: Floats  # for each slot, the cheapest tolled way up with the facility's own toll
+    parent: Ints  # and the next facility on it
+    onward_of: Floats  # the same by facility, for the client at hand
+    slot_of: Ints
+
+
+def slots_below(sites: Sites, clients: Clients, ceiling: Floats) -> Slots:
+    """The ceilings are lowered to the horizons."""
+    ceiling = np.minimum(ceiling, clients.horizon)
+    return Slots(*_affordable(sites, clients, ceiling), ceiling)
+
+
+def blank_notes(sites: Sites, slots: Slots) -> Notes:
+    size, first, count = len(sites.opening), sites.starts[1], len(slots.facility)
+    by_site = np.empty(size), np.empty(size, bool), np.empty(first, np.int64), np.empty(sites.first_trunk[first])
+    by_slot = np.empty(count), np.empty(count, np.uint32)
+    return Notes(*by_site, *by_slot, np.full(size + 1, np.inf), np.full(size + 1, NOBODY))
+
+
+def toll_bound(sites: Sites, clients: Clients, slots: Slots, charges: Floats) -> tuple[float, Floats, Notes]:
+    """The bound without the clients' offset, a subgradient, and the notes."""
+    notes, slope = blank_notes(sites, slots), np.empty(len(charges))
+    return evaluate(sites, clients, slots, charges, notes, slope)[0], slope, notes
+
+
+@kernel
+def _affordable(sites: Sites, clients: Clients, ceiling: Floats) -> tuple[Ints, Ints]:
+    root, trunks = len(sites.opening), sites.trunks
+    first, listed, spent = np.zeros(len(ceiling) + 1, np.int64), np.empty(0, np.uint32), np.empty(root + 1)
+    for j in range(len(ceiling)):
+        if len(listed) <= first[j] + root:
+            shorter, listed = listed, np.empty(2 * (first[j] + root), np.uint32)
+            for slot in range(first[j]):
+                listed[slot] = shorter[slot]
+        spent[sites.starts[1] :] = np.inf
+        links = clients.first_link[j + 1] - clients.first_link[j]
+        for step in range(links + root - sites.starts[1]):  # its links, and then the facilities above them
+            link = clients.first_link[j] + step
+            i = np.int64(clients.end[link]) if step < links else sites.starts[1] + step - links
+            so_far = clients.least[link] if step < links else spent[i]
+            if so_far >= ceiling[j] or sites.status[i] == CLOSED:
+                continue
+            for t in range(sites.first_trunk[i], sites.first_trunk[i + 1]):
+                arrival = so_far + clients.weight[j] * trunks[t]["cost"]
+                if arrival >= ceiling[j]:
+                    break
+                spent[trunks[t]["end"]] = min(spent[trunks[t]["end"]], arrival)
+        first[j + 1] = first[j]
+        for u in range(root, sites.starts[1] - 1, -1):
+            if u == root or (spent[u] < np.inf and sites.status[u] != CLOSED):
+                listed[first[j + 1]] = u
+                first[j + 1] += 1
+    return first, listed[: first[-1]]
 
 
 @inlined
-def _find_ways_up(tables: Tables, charges: Floats, j: int, affordable: Ints) -> Span:
-    """From the top down, list the facilities that the client can afford to pass. Returns the span of level 2.
-
-    They are few, which keeps the scans short.
-    """
-    starts, weight, onward, first = (
-        tables.starts,
-        tables.weight[j],
-        tables.onward[j],
-        len(tables.trunk) - tables.starts[-1],
-    )
-    begin, listed, affordable[0] = 0, 1, starts[-1]
-    for level in range(len(starts) - 2, -1, -1):
-        above, begin = affordable[begin:listed], listed
-        for u in range(unsigned(starts[level]), unsigned(starts[level + 1])):
-            left, onward[u] = charges[-1] - weight * tables.distance[j, u], np.inf
-            if left > charges[u]:
-                trunk, parent, best = tables.trunk[unsigned(first) + u], affordable[0], np.inf
-                for other in above:
-                    total = weight * trunk[other] + onward[other]
-                    parent, best = other if total < best else parent, total if total < best else best
-                if best + charges[u] < left:
-                    tables.parent[j, u], onward[u], affordable[listed] = parent, best + charges[u], u
-                    listed += 1
-    return begin, listed
-
-
-@unmanaged
-def _collect(tables: Tables, charges: Floats, clients: Span, income: Floats, affordable: Ints) -> None:
-    """Add up the offers by facility of level 1 and parent, and in the last row of ``income`` the tolls."""
-    start, end, cost, least = tables.links
-    for j in range(clients[0], clients[1]):
-        price, weight, onward = charges[j, -1], tables.weight[j], tables.onward[j]
-        for u in range(charges.shape[1]):
-            income[-1, u] += charges[j, u]
-        begin, listed = _find_ways_up(tables, charges[j], j, affordable)
-        parents = affordable[begin:listed]
-        for link in range(unsigned(start[j]), unsigned(start[j + 1])):
-            if weight * least[link] >= price:
+def _collect(sites: Sites, clients: Clients, slots: Slots, charges: Floats, notes: Notes) -> int:
+    """Add up the tolls by facility and the offers by trunk. Returns the work."""
+    trunks, first_trunk, onward, income, work = sites.trunks, sites.first_trunk, notes.onward_of, notes.income, 0
+    onward[len(sites.opening)] = 0.0
+    for j in range(len(clients.weight)):
+        begin, stop = unsigned(slots.first[j]), unsigned(slots.first[j + 1])
+        price, weight = charges[begin], clients.weight[j]
+        notes.onward[begin] = 0.0
+        for slot in range(begin + unsigned(1), stop):
+            u = slots.facility[slot]
+            best, parent = price, u
+            for t in range(unsigned(first_trunk[u]), unsigned(first_trunk[u + 1])):
+                length = weight * trunks[t]["cost"]
+                if length >= best:
+                    break
+                if length + onward[trunks[t]["end"]] < best:
+                    best, parent = length + onward[trunks[t]["end"]], trunks[t]["end"]
+            onward[u] = notes.onward[slot] = best + charges[slot] if sites.status[u] != CLOSED else np.inf
+            notes.parent[slot] = parent
+            notes.reduced[u] -= charges[slot]
+        for link in range(unsigned(clients.first_link[j]), unsigned(clients.first_link[j + 1])):
+            room, i = price - clients.least[link], clients.end[link]
+            if room <= 0:
                 break
-            i, budget = unsigned(end[link]), price - weight * cost[link]
-            for u in parents:
-                offer = budget - weight * tables.trunk[i, u] - onward[u]
-                income[i, u] += offer if offer > 0 else 0.0
+            if sites.status[i] == CLOSED:
+                continue
+            spread, share = clients.cost[link] - clients.least[link], np.float64(clients.share[link])
+            for t in range(unsigned(first_trunk[i]), unsigned(first_trunk[i + 1])):
+                left = room - weight * trunks[t]["cost"]
+                if left <= 0:
+                    break
+                left -= onward[trunks[t]["end"]]
+                left = left if left > 0 else 0.0
+                income[t] += left - spread if left - spread > share * left else share * left
+                work += 1
+            work += 4
+        for slot in range(begin + unsigned(1), stop):
+            onward[slots.facility[slot]] = np.inf
+    return work
 
 
-@unmanaged
-def _slope(tables: Tables, charges: Floats, clients: Span, chosen: Mask, parent: Ints, slope: Floats) -> None:
+@inlined
+def _choose_trunks(sites: Sites, notes: Notes) -> None:
+    for i in range(sites.starts[1]):
+        most, notes.trunk[i] = 0.0, NOBODY
+        for t in range(sites.first_trunk[i], sites.first_trunk[i + 1]):
+            via = sites.trunks[t]["via"]
+            if via != NOBODY and sites.status[via] != OPEN:
+                notes.income[t] -= sites.opening[via] if sites.status[via] == FREE else np.inf
+            if notes.income[t] > most:
+                most, notes.trunk[i] = notes.income[t], t
+        notes.reduced[i] -= most
+
+
+@inlined
+def _choose(sites: Sites, level: int, reduced: Floats, chosen: Mask) -> bool:
+    """The allowed set on this level with the least reduced cost. False if none is allowed."""
+    begin, stop, count = sites.starts[level], sites.starts[level + 1], 0
+    for i in range(begin, stop):
+        chosen[i] = sites.status[i] == OPEN or (sites.status[i] == FREE and reduced[i] < 0)
+        count += chosen[i]
+    while not sites.fewest[level] <= count <= sites.most[level]:
+        sign, flipped = 1 if count < sites.fewest[level] else -1, NOBODY
+        for i in range(begin, stop):
+            may_flip = sites.status[i] == FREE and chosen[i] == (sign < 0)
+            if may_flip and (flipped == NOBODY or sign * reduced[i] < sign * reduced[flipped]):
+                flipped = i
+        if flipped == NOBODY:
+            return False
+        chosen[flipped], count = sign > 0, count + sign
+    return True
+
+
+@inlined
+def _slope(sites: Sites, clients: Clients, slots: Slots, charges: Floats, notes: Notes, slope: Floats) -> None:
     """Prices rise where a client is underserved, and tolls where it passes more than is open.
 
     A toll of 0 cannot fall. Leaving those out of the direction halves the number of steps.
     """
-    (start, end, cost, least), last, is_open = tables.links, slope.shape[1] - 1, chosen[len(parent) :]
-    for j in range(clients[0], clients[1]):
-        price, weight, row, tolls = charges[j, last], tables.weight[j], slope[j], charges[j]
-        for u in range(last):
-            row[u] = 0
-        row[last] = 1
-        for link in range(unsigned(start[j]), unsigned(start[j + 1])):
-            if weight * least[link] >= price:
+    for j in range(len(clients.weight)):
+        begin, stop = slots.first[j], slots.first[j + 1]
+        price, served = charges[begin], 0.0
+        for slot in range(unsigned(begin), unsigned(stop)):
+            notes.slot_of[slots.facility[slot]], slope[slot] = slot, 0.0
+        for link in range(unsigned(clients.first_link[j]), unsigned(clients.first_link[j + 1])):
+            room, i = price - clients.least[link], clients.end[link]
+            if room <= 0:
                 break
-            i = unsigned(end[link])
-            if chosen[i]:
-                u = parent[i]
-                if price - weight * cost[link] - weight * tables.trunk[i, u] - tables.onward[j, u] > 0:
-                    row[last] -= 1
-                    while u != last:
-                        row[u] += 1
-                        u = tables.parent[j, u]
-        for u in range(last):
-            row[u] -= is_open[u] & (tolls[u] + row[u] > 0)
+            if notes.chosen[i] and notes.trunk[i] != NOBODY:
+                trunk = sites.trunks[notes.trunk[i]]
+                at = notes.slot_of[trunk["end"]]
+                left = room - clients.weight[j] * trunk["cost"] - notes.onward[at] if begin <= at < stop else 0.0
+                if left > 0:
+                    share = np.float64(clients.share[link])
+                    share = 1.0 if left - (clients.cost[link] - clients.least[link]) > share * left else share
+                    served += share
+                    while at != begin:
+                        slope[at] += share
+                        at = notes.slot_of[notes.parent[at]]
+        slope[begin] = 1 - served
+        for slot in range(unsigned(begin + 1), unsigned(stop)):
+            slope[slot] -= notes.chosen[slots.facility[slot]] & (charges[slot] + slope[slot] > 0)
+
+
+@unmanaged
+def evaluate(
+    sites: Sites, clients: Clients, slots: Slots, charges: Floats, notes: Notes, slope: Floats
+) -> tuple[float, int]:
+    """The bound less its own rounding error, and the work. It is inf if the statuses break a limit on the count."""
+    for i in range(len(sites.opening)):
+        notes.reduced[i] = sites.opening[i]
+    for t in range(len(notes.income)):
+        notes.income[t] = 0.0
+    work = _collect(sites, clients, slots, charges, notes) + 12 * len(charges) + 2 * len(notes.income)
+    _choose_trunks(sites, notes)
+    bound = 0.0
+    for level in range(len(sites.most)):
+        bound += 0.0 if _choose(sites, level, notes.reduced, notes.chosen) else np.inf
+    _slope(sites, clients, slots, charges, notes, slope)
+    size = 0.0
+    for j in range(len(clients.weight)):
+        size += charges[slots.first[j]]
+    bound += size
+    for i in range(len(sites.opening)):
+        if notes.chosen[i]:
+            bound += notes.reduced[i]
+            size += abs(sites.opening[i]) + abs(notes.reduced[i])
+    for i in range(sites.starts[1]):
+        if notes.chosen[i] and notes.trunk[i] != NOBODY and sites.trunks[notes.trunk[i]]["via"] != NOBODY:
+            notes.chosen[sites.trunks[notes.trunk[i]]["via"]] = True
+    return bound - BOUND_ERROR * size - clients.error, work + 4 * len(sites.opening)

@@ -28,8 +28,7 @@ class Trees:
     """The oracle, which is the greedy algorithm for the maximisation version of one-level UFL."""
 
     def __init__(self, network: Network) -> None:
-        size = network.first_size * max(len(network.weight), network.hops[1].shape[0])
-        limits.refuse_above(size, limits.LISTED_ARCS, "The quasi-greedy algorithm's costs", 'Use method="auto".')
+        refuse_many_costs(network)
         self._network, self._trunk = network, network.hops[1].dense()
         self._first = np.ascontiguousarray(network.hops[0].dense())
 
@@ -61,6 +60,11 @@ class Trees:
             clients.append(np.flatnonzero(is_near) % len(budget))
             costs.append(rows[is_near])
         return np.concatenate(counts).cumsum(), np.concatenate(clients), np.concatenate(costs)
+
+
+def refuse_many_costs(network: Network) -> None:
+    size = network.first_size * max(len(network.weight), network.hops[1].shape[0])
+    limits.refuse_above(size, limits.LISTED_ARCS, "The quasi-greedy algorithm's costs", 'Use "auto".')
 
 
 def quasi_greedy(network: Network) -> Mask:

@@ -1,150 +1,136 @@
-"""Local search within and across levels.
+"""Local search within and across levels."""
 
-With the upper levels held still, level 1 is a one-level problem, which ``first_level`` searches. A move up here opens,
-closes or swaps a facility of a higher level together with those that depend on it, and is judged only after level 1
-has settled again.
-"""
-
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
-from pyomo_ufl.data.network import Network
-from pyomo_ufl.search.multilevel_moves import FirstLevel
+from pyomo_ufl._support.clock import Clock
+from pyomo_ufl.data.detours import NOBODY, OPEN, Clients, Sites
+from pyomo_ufl.data.network import LEAST_WEIGHT
+from pyomo_ufl.search import multilevel_moves as moves
 
-STAND_INS = 3  # closed facilities to try in the place of an open one
-TOLERANCE = 1e-12
+SLICE = 50_000_000  # work between looks at the clock
+CALL_WORK = 40_000  # what the Python around one descent takes
+BEYOND = 1.2  # how far past the end of its list a client is taken to go
 
 
 class Routed(NamedTuple):
-    """A solution, each facility's parent, and the demand through it.
+    """A solution that keeps the limits on the counts. Its ``cost`` leaves out the clients' offset.
 
-    ``cost`` counts the outside cost for a client without a good path, so the solution may need completing.
+    If it ``strands`` a client, that counts at an outside cost, and the solution may need completing.
     """
 
     cost: float
     is_open: Mask
-    parent: Ints
-    load: Floats
-    first_cost: float  # the part of the cost that is on the links to level 1
+    strands: bool
 
 
 class MultilevelNeighbourhood:
-    """Searches that open none but the ``candidates``. Facilities that cost nothing stay open."""
+    """Searches among the ``candidates``, for solutions that cost less than ``upper``.
 
-    def __init__(self, network: Network, candidates: Mask) -> None:
-        self._network, self._free = network, network.opening == 0
-        self._candidates = candidates | self._free
-        self._first_level = FirstLevel(network, self._candidates)
-        self._upper = np.flatnonzero(self._candidates & (network.level > 0)).tolist()
+    A client may go without a path at more than that cost, which smooths the cliffs of forbidden links, and keeps
+    prohibitive costs out of the sums.
+    """
+
+    def __init__(self, sites: Sites, clients: Clients, candidates: Mask, upper: float, clock: Clock) -> None:
+        self._sites, self._clock, self._forced = sites, clock, sites.status == OPEN
+        self._own = ~sites.is_private()
+        self._candidates = (candidates | self._forced) & self._own
+        self._clients, self._spans = clients.to(self._candidates), sites.spans()
+        self._uppers = np.flatnonzero(self._candidates & ~self._forced)
+        self._uppers = self._uppers[self._uppers >= sites.starts[1]]
+        self._total, size = max(float(clients.weight.sum()), LEAST_WEIGHT), len(candidates)
+        self._client, self._site = np.zeros(len(clients.weight), moves.CLIENT), np.zeros(size + 1, moves.SITE)
+        self._client["outside"] = _outside(clients, 2 * (upper - np.minimum(sites.opening, 0).sum()) or 1.0)
+        self._work = np.zeros(1, np.int64)
 
     @property
     def work(self) -> int:
         """A measure of the time spent so far that is the same on every machine."""
-        return self._first_level.work
+        return int(self._work[0])
 
-    def descend(self, start: Mask, work: float = np.inf) -> Routed:
-        """To a local optimum, unless it takes more ``work``."""
-        stop, best = self.work + work, self._settled(start)
+    def descend(self, start: Floats | Mask, work: float = np.inf) -> Routed:
+        """To a local optimum, unless it takes more ``work``. Where too many start open, the least positive close."""
+        stop, is_open = self.work + work, self._within_limits(start)
+        self._work += CALL_WORK
+        typical = self._total / max(1, int(is_open[self._spans[0]].sum()))
+        state = moves.State(self._candidates, np.zeros(len(start) + 1), self._client, self._site, self._work, typical)
+        best, trial = _layout(is_open), _layout(is_open)
+        best.load[is_open & ~self._forced], before = typical, np.inf
         while True:
-            rerouted, by_promise = self._rerouted(best)
-            before, best = best, best if rerouted is best else self._settled(rerouted.is_open)
-            for facility in by_promise:
-                if self.work > stop:
-                    return best
-                best = _first_better(map(self._settled, self._moves(best, facility)), best)
-            if not _is_better(best, before):
-                return best
-
-    def _settled(self, start: Mask) -> Routed:
-        """Search level 1 alone."""
-        is_open, load = start | self._free, np.zeros(self._network.first_size)
-        onward = self._network.routes(is_open).onward
-        connection = self._first_level.settle(is_open, onward, load)
-        return self._routed(is_open, load, connection - _trunk_cost(load, onward))
-
-    def _routed(self, is_open: Mask, first_load: Floats, first_cost: float) -> Routed:
-        """Send the loads of level 1 up the shortest ways, and close whatever then carries nothing."""
-        network, load = self._network, np.zeros(len(is_open))
-        network.clock.check()
-        routes, load[: len(first_load)] = network.routes(is_open), first_load
-        for span in network.spans[:-1]:
-            np.add.at(load, routes.parent[span], load[span])
-        is_open = (is_open & (load > 0)) | self._free
-        cost = first_cost + _trunk_cost(first_load, routes.onward) + float(network.opening @ is_open)
-        return Routed(cost, is_open, routes.parent, load, first_cost)
-
-    def _rerouted(self, found: Routed) -> tuple[Routed, list[int]]:
-        """One pass of the moves with every client held still on level 1, which is quick and never overrates a move.
-
-        Also returns the upper facilities, those whose moves came closest to paying first.
-        """
-        first_load, shortfall = found.load[: self._network.first_size], {}
-        for facility in self._upper:
-            trials = [self._routed(move, first_load, found.first_cost) for move in self._moves(found, facility)]
-            shortfall[facility] = min((trial.cost - found.cost for trial in trials), default=np.inf)
-            found = _first_better(trials, found)
-        return found, sorted(self._upper, key=shortfall.__getitem__)
+            self._settle(state, best, stop)
+            if (cost := best.tally[0]["cost"]) >= before - moves.TOLERANCE * abs(cost) or self.work > stop:
+                return self._routed(best)
+            self._sweep(state, best, trial, self._uppers, False, stop)
+            if best.tally[0]["cost"] == cost or self.work > stop:
+                by_promise = self._uppers[np.argsort(self._site["shortfall"][self._uppers], kind="stable")]
+                self._sweep(state, best, trial, by_promise, True, stop)
+            if best.tally[0]["cost"] == (before := cost):
+                return self._routed(best)
 
     def kicked(self, found: Routed, rng: np.random.Generator) -> Mask:
-        """The solution with a few facilities flipped, on any level, and a way up for those that open."""
+        """The solution with a few facilities swapped, on any level."""
         is_open = found.is_open.copy()
-        for _ in range(rng.integers(1, 4)):
-            on_level = self._candidates & (self._network.level == rng.integers(len(self._network.spans)))
-            is_open[rng.permutation(np.flatnonzero(on_level & found.is_open))[:1]] = False
-            for facility in rng.permutation(np.flatnonzero(on_level & ~found.is_open))[:1].tolist():
-                is_open = self._with_way_up(is_open, facility, self._typical_load(found, facility))
+        for level, *draws in rng.random((rng.integers(1, 4), 3)).tolist():
+            span = self._spans[int(level * len(self._spans))]
+            movable = (self._candidates & ~self._forced)[span]
+            for was_open, draw in zip((True, False), draws, strict=True):
+                if len(pool := np.flatnonzero(movable & (found.is_open[span] == was_open))):
+                    is_open[span.start + pool[int(draw * len(pool))]] = not was_open
         return is_open
 
-    def _moves(self, found: Routed, facility: int) -> Iterator[Mask]:
-        if not found.is_open[facility]:
-            yield self._with_way_up(found.is_open, facility, self._typical_load(found, facility))
-        elif not self._free[facility]:
-            without = found.is_open.copy()
-            without[facility] = False
-            yield without
-            if self._network.level[facility] > 1:
-                yield without & ~self._dependants(found, facility)
-            for other in self._stand_ins(found, facility):
-                yield self._with_way_up(without, other, found.load[facility])
-
-    def _typical_load(self, found: Routed, facility: int) -> float:
-        span = self._network.spans[self._network.level[facility]]
-        return float(self._network.weight.sum() / (1 + found.is_open[span].sum()))
-
-    def _with_way_up(self, is_open: Mask, facility: int, load: float) -> Mask:
-        price = np.where(is_open, 0, np.where(self._candidates, self._network.opening, np.inf))
-        is_open = is_open.copy()
-        is_open[self._network.priced_routes(price, load).path(facility)] = True
+    def _within_limits(self, start: Floats | Mask) -> Mask:
+        """Also opens the most positive candidate of each level."""
+        rank = np.where(self._forced, np.inf, np.where(self._candidates, start, -np.inf))
+        is_open = rank > 0
+        for span, fewest, most in zip(self._spans, self._sites.fewest.tolist(), self._sites.most.tolist(), strict=True):
+            if not min(fewest, 1) <= (count := np.count_nonzero(is_open[span])) <= most:
+                is_open[span] = False
+                is_open[span.start + np.argsort(-rank[span], kind="stable")[: most if count else 1]] = True
         return is_open
 
-    def _dependants(self, found: Routed, facility: int) -> Mask:
-        """The facilities between level 1 and this one whose way up passes it."""
-        below = np.arange(len(found.load)) == facility
-        for span in self._network.spans[self._network.level[facility] - 1 : 0 : -1]:
-            below[span] = below[found.parent[span]]
-        return below
+    def _settle(self, state: moves.State, at: moves.Layout, stop: float) -> None:
+        moves.connect(self._sites, state, at, state.typical, NOBODY)
+        while not moves.settle(self._sites, self._clients, state, at, self._until(stop)) and self.work <= stop:
+            pass
+        moves.add_up(self._sites, state, at)
 
-    def _stand_ins(self, found: Routed, facility: int) -> list[int]:
-        """The closed facilities that would take over this one's load most cheaply."""
-        network, level = self._network, self._network.level[facility]
-        lower, span = network.spans[level - 1], network.spans[level]
-        children = np.flatnonzero((found.parent[lower] == facility) & (found.load[lower] > 0))
-        cost = network.opening[span] + found.load[lower][children] @ network.hops[level].columns(children)
-        closed = np.flatnonzero((self._candidates & ~found.is_open)[span])
-        return (span.start + closed[np.argsort(cost[closed], kind="stable")[:STAND_INS]]).tolist()
+    def _sweep(
+        self, state: moves.State, best: moves.Layout, trial: moves.Layout, uppers: Ints, is_deep: bool, stop: float
+    ) -> None:
+        while len(uppers) and self.work <= stop:
+            until = self._until(stop)
+            uppers = uppers[moves.sweep(self._sites, self._clients, state, best, trial, uppers, is_deep, until) :]
 
+    def _until(self, stop: float) -> int:
+        self._clock.check()
+        return int(min(self.work + SLICE, stop))
 
-def _trunk_cost(first_load: Floats, onward: Floats) -> float:
-    loaded = np.flatnonzero(first_load)
-    return float(first_load[loaded] @ onward[loaded])
-
-
-def _is_better(trial: Routed, best: Routed) -> bool:
-    return trial.cost < best.cost - TOLERANCE * (abs(best.cost) + abs(best.first_cost))
+    def _routed(self, at: moves.Layout) -> Routed:
+        is_open, first = at.is_open.copy(), self._spans[0]
+        via = self._sites.trunks["via"][at.trunk[first][at.load[first] > 0]]
+        is_open[via[via != NOBODY]] = True
+        return Routed(float(at.tally[0]["cost"]), is_open, bool(at.tally[0]["stranded"]))
 
 
-def _first_better(trials: Iterable[Routed], best: Routed) -> Routed:
-    return next((trial for trial in trials if _is_better(trial, best)), best)
+def dearest_cost(sites: Sites, clients: Clients) -> float:
+    """More than any solution costs."""
+    longest = np.maximum.reduceat(np.where(np.isfinite(clients.cost), clients.cost, 0), clients.first_link[:-1])
+    trunks = len(sites.most) * sites.trunks["cost"].max() * clients.weight.sum()
+    return float(longest.sum() + trunks + np.abs(sites.opening).sum())
+
+
+def _outside(clients: Clients, penalty: float) -> Floats:
+    """Past the end of a cut list there may be a link. A group without a common link is served in parts."""
+    starts = clients.first_link[:-1]
+    beyond = np.where(clients.horizon > 0, BEYOND * clients.horizon, np.inf)
+    if np.isinf(clients.cost).any():
+        is_torn = np.isinf(np.minimum.reduceat(clients.cost, starts))
+        beyond = np.where(is_torn, clients.least[clients.first_link[1:] - 1], beyond)
+    return np.minimum(penalty, beyond)
+
+
+def _layout(is_open: Mask) -> moves.Layout:
+    size = len(is_open)
+    return moves.Layout(is_open.copy(), np.zeros(size), np.zeros(size, np.int64), np.zeros(1, moves.TALLY))

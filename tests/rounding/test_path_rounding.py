@@ -6,7 +6,7 @@ from pyomo_ufl.backends.solver import Solver
 from pyomo_ufl.relaxation.flows import FlowArcs, Flows, flows_within, most_flow
 from pyomo_ufl.relaxation.multilevel_restricted_model import solve_relaxation
 from pyomo_ufl.rounding.path_rounding import clusters, round_flows
-from tests.multilevel_support import network_of, path_lp, set_cover
+from tests.multilevel_support import arrays_of, network_of, path_lp, set_cover
 
 
 @pytest.mark.parametrize("levels", [1, 2, 3, 4, 5])
@@ -15,8 +15,9 @@ def test_rounding_costs_at_most_three_times_a_fractional_lp(levels):
     for seed in range(5):
         instance = set_cover(levels, seed)
         network, value = network_of(instance), path_lp(instance)[0]
-        y, flows, bound = solve_relaxation(network, Solver(), network.floor)
-        assert bound == pytest.approx(value)
+        sites, clients = arrays_of(instance)
+        y, flows, bound = solve_relaxation(network, sites, clients, Solver(), 0 * instance.demand)
+        assert clients.offset + bound == pytest.approx(value)
         assert instance.view.cost(round_flows(network, flows)) <= 3 * value
         fractional += (np.minimum(y, 1 - y) > 0.1).any()
     assert fractional

@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 
 from pyomo_ufl import MultilevelInstance
+from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.search.multilevel_local_search import MultilevelNeighbourhood
-from tests.multilevel_support import in_plane, network_of
+from tests.multilevel_support import arrays_of, in_plane
 
 
 def descended(instance, start):
-    return MultilevelNeighbourhood(network_of(instance), np.ones(len(start), bool)).descend(start)
+    sites, clients = arrays_of(instance)
+    found = MultilevelNeighbourhood(sites, clients, np.ones(len(start), bool), 1e4, Clock()).descend(start)
+    return found._replace(cost=found.cost + clients.offset)
 
 
 @pytest.mark.parametrize("levels", [1, 2, 3, 4])

@@ -13,7 +13,19 @@ from pyomo_ufl.rounding import quasi_greedy as greedy
 
 
 def quasi_greedy() -> Algorithm:
-    """Zhang's algorithm for two levels: (1.756, 1.7764). A little scaling brings it to 1.77 (Lemma 6.1)."""
+    """Zhang's algorithm for two levels, which is JMS with whole trees for facilities.
+
+    On metric costs its pair is (1.756, 1.7764), and a little scaling brings both to 1.77 (Zhang, "Approximating the
+    two-level facility location problem via a quasi-greedy approach"; Byrka and Aardal, Lemma 6.1). It opens at most
+    one tree for each facility. Each look for a tree takes O(m1 m2 (m1 + n)) time and usually far less, for n clients
+    and m1 and m2 facilities on the two levels.
+
+    Raises:
+        TooLargeError: In ``solve``, if the costs of the first hop are too many to hold as an array.
+
+    >>> ufl.lemmas.quasi_greedy()
+    <Algorithm quasi_greedy: (1.7560, 1.7764)>
+    """
     return BuiltIn(
         lambda run: run.without_idle(greedy.quasi_greedy(run.network)),
         factors.QUASI_GREEDY,
@@ -25,14 +37,29 @@ def quasi_greedy() -> Algorithm:
 def reduced(low: Algorithm, high: Algorithm, *, on_paths: Algorithm | None = None) -> Algorithm:
     """An algorithm for ``low.levels + high.levels`` levels: the cheaper of the path and the split reduction.
 
-    From (a, b) for ``low`` and (alpha, beta) for ``high`` it makes (max(a, (a + alpha) / 2), (3 b + beta) / 2), which
-    is Lemma 6.3. If ``on_paths`` is given, it takes the place of ``low`` in the path reduction, and the bounds of the
-    two reductions are mixed in the best proportion instead of evenly.
+    From (a, b) for ``low`` and (alpha, beta) for ``high`` it makes (max(a, (a + alpha) / 2), (3 b + beta) / 2)
+    (Ageev, Ye and Zhang; Byrka and Aardal, Lemma 6.3). If a part states no pair, neither does the result. It takes
+    two runs of ``low`` and one of ``high``, besides shortest paths.
+
+    Args:
+        low: Solves the lower levels; and again with whole paths to the top as the facilities of their last level.
+        high: Solves the upper levels, with the clients linked straight to them.
+        on_paths: Takes the place of ``low`` in the path reduction. The bounds of the two reductions are then mixed in
+            the best proportion instead of evenly.
+
+    Raises:
+        InputError: A part is no ``Algorithm``, or ``on_paths`` and ``low`` are for different numbers of levels.
+
+    >>> two_levels = ufl.lemmas.reduced(ufl.lemmas.jms(), ufl.lemmas.jms())
+    >>> two_levels.levels, two_levels
+    (2, <Algorithm reduced(jms, jms): (1.1100, 3.5528)>)
     """
     parts = (low, high) if on_paths is None else (low, high, on_paths)
     cut, levels = common_levels(low, *parts[2:]), common_levels(low) + common_levels(high)
-    for_paths = on_paths or low
-    bounds = factors.path_reduction(for_paths.bifactor), factors.split_reduction(low.bifactor, high.bifactor)
+    for_paths, bifactor = on_paths or low, None
+    if low.bifactor and high.bifactor and for_paths.bifactor:
+        bounds = factors.path_reduction(for_paths.bifactor), factors.split_reduction(low.bifactor, high.bifactor)
+        bifactor = factors.best_mixed(*bounds) if on_paths else factors.mixed(*bounds)
 
     def cheaper_reduction(run: MultilevelRun) -> Mask:
         paths = reductions.PathReduction(run.network, cut)
@@ -44,7 +71,7 @@ def reduced(low: Algorithm, high: Algorithm, *, on_paths: Algorithm | None = Non
 
     return BuiltIn(
         cheaper_reduction,
-        factors.best_mixed(*bounds) if on_paths else factors.mixed(*bounds),
+        bifactor,
         levels=levels,
         name=f"reduced({low.name}, {high.name}{f', on_paths={on_paths.name}' if on_paths else ''})",
         in_expectation=any(part.in_expectation for part in parts),
@@ -53,4 +80,5 @@ def reduced(low: Algorithm, high: Algorithm, *, on_paths: Algorithm | None = Non
 
 def _solved(algorithm: Algorithm, levels: reductions.Levels, run: MultilevelRun) -> Mask:
     view = plain_view(*levels, run.view.demand)
-    return algorithm.open_in((OneLevelRun if view.depth == 1 else MultilevelRun).start(view, run.settings))
+    part = (OneLevelRun if view.depth == 1 else MultilevelRun).start(view, run.settings)
+    return part.whole_plan(algorithm.open_in(part)).is_open

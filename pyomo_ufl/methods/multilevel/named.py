@@ -1,5 +1,6 @@
 """The published algorithms for k levels: first as compositions of the lemmas, then as methods."""
 
+from pyomo_ufl._support.arguments import as_count
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.methods.multilevel.lemmas import quasi_greedy, reduced
 from pyomo_ufl.methods.multilevel.run import MultilevelRun
@@ -7,14 +8,31 @@ from pyomo_ufl.methods.one_level.named import a1, myz
 from pyomo_ufl.methods.one_level.run import OneLevelRun
 from pyomo_ufl.reductions import multilevel_factors as factors
 from pyomo_ufl.reductions.algorithm import Algorithm, scaled
+from pyomo_ufl.reductions.fewer_levels import refuse_many_paths
 from pyomo_ufl.rounding import path_rounding
+from pyomo_ufl.rounding.quasi_greedy import refuse_many_costs
 from pyomo_ufl.search.run import Answer, Run
 
 ZHANG_LEVELS = 4
+AYZ_LEVELS = 100  # each level nests a few calls
 
 
 def zhang(levels: int) -> Algorithm:
-    """1.77 for two levels, 2.49 for three and 2.81 for four. On one level the quasi-greedy algorithm is JMS."""
+    """Zhang's algorithm for so many levels: the quasi-greedy algorithm, alone or under the reductions.
+
+    On metric costs its factor is 1.77 for two levels, 2.49 for three and 2.81 for four (Byrka and Aardal, Lemma 6.1
+    and Theorem 6.4). On one level it is ``myz``. It takes at most three runs of ``quasi_greedy`` or ``a1``.
+
+    Args:
+        levels: From 1 to 4.
+
+    Raises:
+        InputError: For any other number.
+
+    >>> [round(ufl.lemmas.zhang(levels).factor, 2) for levels in (2, 3, 4)]
+    [1.77, 2.49, 2.8]
+    """
+    levels = _as_levels(levels)
     if levels == 1:
         return myz()
     if levels == 2:
@@ -26,20 +44,43 @@ def zhang(levels: int) -> Algorithm:
         pair = scaled(quasi_greedy(), factors.four_level_delta())
         return reduced(pair, pair)
     raise InputError(
-        f"zhang is for at most {ZHANG_LEVELS} levels, and this instance has {levels}. "
+        f"zhang is for at most {ZHANG_LEVELS} levels, not {levels:,}. "
         'Use "acs", whose factor of 3 is the best here, or "ayz", or the default "auto".'
     )
 
 
 def ayz(levels: int) -> Algorithm:
-    """Ageev, Ye and Zhang's recursion over A1: 2.373 for two levels, and 3.236 in the limit."""
+    """Ageev, Ye and Zhang's recursive reductions over A1, for so many levels.
+
+    On metric costs its factor is 2.373 for two levels, 2.804 for three, and never more than 3.236 (Byrka and Aardal,
+    Section 6). On k levels it takes 2 k - 1 runs of ``a1``, each with an LP of its own.
+
+    Args:
+        levels: From 1 to 100.
+
+    Raises:
+        InputError: For any other number.
+
+    >>> [round(ufl.lemmas.ayz(levels).factor, 2) for levels in (2, 3, 40)]
+    [2.37, 2.8, 3.24]
+    """
+    if (levels := _as_levels(levels)) > AYZ_LEVELS:
+        raise InputError(f'ayz is for at most {AYZ_LEVELS} levels, not {levels:,}. Use "acs", or the default "auto".')
     algorithm = one_level = a1(factors.recursive_gamma(levels))
     for _ in range(levels - 1):
         algorithm = reduced(one_level, algorithm)
     return algorithm
 
 
+def _as_levels(levels: int) -> int:
+    if (count := as_count(levels, "levels")) < 1:
+        raise InputError("levels must be at least 1.")
+    return count
+
+
 def run_zhang(run: Run) -> Answer:
+    if isinstance(run, MultilevelRun) and run.view.depth in (2, ZHANG_LEVELS):
+        refuse_many_costs(run.network)
     return _answer(zhang(run.view.depth), run)
 
 
@@ -48,6 +89,8 @@ def run_ayz(run: Run) -> Answer:
 
 
 def _answer(algorithm: Algorithm, run: Run) -> Answer:
+    if run.view.depth > 1:
+        refuse_many_paths(len(run.view.clients), len(run.view.first.labels))
     run.certify()  # first, so that a time limit finds a good solution to return
     return algorithm.answer(run)
 

@@ -1,12 +1,13 @@
 """A run on k levels: the instance as arrays, and its relaxations, each computed at most once."""
 
-import math
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.data import limits
+from pyomo_ufl.data.detours import Sites, sites_of
 from pyomo_ufl.data.network import Network
 from pyomo_ufl.data.view import Plan, View
 from pyomo_ufl.errors import InputError
@@ -20,42 +21,63 @@ from pyomo_ufl.rounding import quasi_greedy
 from pyomo_ufl.search.progress import Progress
 from pyomo_ufl.search.run import Run, Settings
 
-GUESSES = (1, 8, 64)
+SCANNED_PAIRS = 4_000_000_000  # each stage of the search reads them all, at about 200 million a second
 
 
 class MultilevelRun(Run):
     """Its ``view`` has no ``must_close``: ``start`` leaves those facilities out.
 
-    The ``network`` gets the ``forced`` facilities for nothing, so its costs are lower by ``offset``.
+    The ``network`` is what the paper's algorithms see. It knows no limits on the counts, and gets the ``forced``
+    facilities for nothing.
     """
 
     def __init__(
         self, view: View, settings: Settings, given: Floats | None = None, progress: Progress | None = None
     ) -> None:
         super().__init__(view, settings, given, progress)
-        self._whole, self.forced = view, view.must_open | (view.opening < 0)
-        self.offset = float(view.opening[self.forced].sum())
-        self.network = Network(np.where(self.forced, 0, view.opening), view.demand, view.hops, settings.clock)
+        # A facility that costs nothing may as well be open, unless it takes up a scarce place.
+        has_room = [np.full(len(level.labels), level.open_range[1] == len(level.labels)) for level in view.levels]
+        self._whole, self.forced = view, view.must_open | ((view.opening <= 0) & np.concatenate(has_room))
+        opening = np.where(self.forced, 0, np.maximum(view.opening, 0))
+        self.network = Network(opening, view.demand, view.hops, settings.clock)
 
     @classmethod
     def start(
         cls, whole: View, settings: Settings, given: Floats | None = None, progress: Progress | None = None
     ) -> Self:
-        y = None if given is None else given[~whole.must_close]
-        run = cls(whole.restrict(~whole.must_close), settings, y, progress)
+        view, advice = whole.restrict(~whole.must_close), "Use fewer candidate sites."
+        pairs, trunks = len(view.clients) * len(view.first.labels), sum(hop.most_links() for hop in view.hops[1:])
+        limits.refuse_above(pairs, SCANNED_PAIRS, "The pairs of a client and a facility of level 1", advice)
+        limits.refuse_above(trunks, limits.LISTED_ARCS // 2, "The links between levels", advice)
+        run = cls(view, settings, None if given is None else given[~whole.must_close], progress)
         run._whole = whole
         run.prove(trivial_bound(whole))
         return run
 
+    def refuse_if_too_large(self) -> None:
+        """All but the default method may keep a number for each client and each facility above level 1."""
+        limits.refuse_above(
+            len(self.view.clients) * (len(self.forced) - self.network.first_size),
+            limits.LISTED_ARCS // 2,
+            "The pairs of a client and a facility above level 1",
+            "The default method without a solver merges clients, and has no such limit.",
+        )
+
+    @cached_property
+    def sites(self) -> Sites:
+        return sites_of(self.view, self.network, self.forced)
+
     @cached_property
     def search(self) -> MultilevelSearch:
-        return MultilevelSearch(self, self.network, self.offset)
+        return MultilevelSearch(self, self.network, self.sites)
 
     @cached_property
     def lp(self) -> Flows:
         """The LP's optimal flows."""
-        relaxation = solve_relaxation(self.network, self.settings.solver, self.search.ascend().prices)
-        self.prove(self.offset + relaxation.bound)
+        self.refuse_if_too_large()
+        stage, ascent = self.search.unmerged()
+        relaxation = solve_relaxation(self.network, self.sites, stage.clients, self.settings.solver, ascent.prices)
+        self.prove(stage.offset + relaxation.bound)
         return relaxation.flows
 
     @cached_property
@@ -86,14 +108,23 @@ class MultilevelRun(Run):
 
     def steps(self) -> MultilevelSteps:
         y = self.flows.openings(len(self.forced)) if self.given is None else self.given
-        return MultilevelSteps.of(self.instance, np.where(self.forced, 1.0, y))
+        return MultilevelSteps.of(
+            self.instance, np.where(self.forced & (self.view.must_open | (self.view.opening < 0)), 1.0, y)
+        )
 
     def completed(self, is_open: Mask) -> Mask:
-        return self.network.completed(is_open | self.forced)
+        is_open = self.network.completed(is_open | self.forced)
+        return is_open if self.view.allows(is_open) else self.polished(is_open)
 
     def without_idle(self, is_open: Mask) -> Mask:
-        """The solution completed, and with the facilities closed that no client's path uses."""
-        return self.network.in_use(self.completed(is_open)) | self.forced
+        """The solution completed, and with the facilities closed that no path uses and no rule or rebate keeps."""
+        is_open, view = self.completed(is_open), self.view
+        kept = self.network.in_use(is_open) | view.must_open | (is_open & (view.opening < 0))
+        for level, span in zip(view.levels, view.spans, strict=True):
+            idle = span.start + np.flatnonzero(is_open[span] & ~kept[span])
+            missing = max(0, level.open_range[0] - int(kept[span].sum()))
+            kept[idle[np.argsort(view.opening[idle], kind="stable")[:missing]]] = True
+        return kept
 
     def with_opening_costs_times(self, delta: float) -> Self:
         return type(self)(self.view.with_opening(delta * self.view.opening), self.settings)
@@ -102,27 +133,16 @@ class MultilevelRun(Run):
         return self.without_idle(quasi_greedy.augment(self.network, is_open))
 
     def polished(self, is_open: Mask) -> Mask:
-        return min(self.without_idle(self.search.descend(is_open).is_open), is_open, key=self.consider)
+        best = min(self.network.completed(self.search.descend(is_open)), is_open, key=self.consider)
+        return self.without_idle(best if self.cost_of(best) < np.inf else self.search.feasible_solution())
 
     def certify(self) -> None:
-        self.search.ascend()
         if self.settings.named_solver and self.given is None:
             _ = self.lp
+        self.search.ascend()
 
     def fall_back(self) -> None:
-        """Guess at the shortest paths of a few clients, of more, and if those strand someone, of them all."""
-        if self.best is None:
-            for count in GUESSES:
-                self._offer_paths_of(count)
-        if self.best is None:
-            self._offer_paths_of(len(self._whole.clients))
-
-    def _offer_paths_of(self, count: int) -> None:
-        """Open the shortest paths of about that many clients, evenly spaced."""
-        whole = self._whole
-        paths = whole.shortest[0] + [span.start for span in whole.spans]
-        is_open = np.isin(np.arange(len(whole.must_close)), paths[:: math.ceil(len(paths) / count)])
-        self.consider(is_open[~whole.must_close] | self.forced)
+        self.best = self.without_idle(self.search.feasible_solution())
 
     def whole_plan(self, is_open: Mask) -> Plan:
         opened = ~self._whole.must_close

@@ -1,97 +1,133 @@
-"""Ascent, rounding and local search in turns: solutions give the ascent its target, and its openings guide them."""
+"""From coarse to fine: a first plan from a sample, then ever smaller groups of clients, and then the clients.
 
-from collections.abc import Callable
+The bound of every stage holds for the whole instance. Each starts from the charges of the one before.
+"""
+
+from functools import cached_property
 
 import numpy as np
 
-from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl._support.arrays import Mask
+from pyomo_ufl._support.clock import Clock
+from pyomo_ufl.data import limits
+from pyomo_ufl.data.detours import Clients, Sites, clients_of
+from pyomo_ufl.data.merging import Groups, merged_clients
 from pyomo_ufl.data.network import Network
-from pyomo_ufl.relaxation.multilevel_ascent import MultilevelAscent
-from pyomo_ufl.search.multilevel_local_search import MultilevelNeighbourhood, Routed
+from pyomo_ufl.methods.multilevel.stage import Stage
+from pyomo_ufl.relaxation.multilevel_ascent import MultilevelAscent, headroom
+from pyomo_ufl.search.multilevel_covering import find_paths
 from pyomo_ufl.search.run import Run
 
-MOST_ROUNDS = 120
-STALL_ROUNDS, STALL_GAIN = 4, 0.03  # the ascent ends when that many rounds close less than this share of the gap
-LONG_ASCENT, LATE_GAIN = 10_000_000, 1e-3  # or, once rounds times links exceed this, less than this share of the cost
-ROUND_EVERY = 4
-SUPPORT = 0.02  # roundings are searched among the facilities that are more open than this
-
-# Work is counted in links read, of which a core does about 100 million in a second.
-QUICK_WORK = 10_000_000
-LEAST_WORK, WORK_PER_LINK, MOST_WORK = 50_000_000, 200, 500_000_000  # for each of two stages and each unit of effort
-PATIENCE = 25  # starts without an improvement, likewise
-WIDE_GAP = 0.01  # a narrower gap deserves less work
+FIRST_GROUPS, FINER = 1_500, 4
+MERGED_LINKS = 3_000_000  # with fewer, the clients are never merged
+SAMPLE_LINKS = 1_500_000
+WORK_PER_LINK, LEAST_WORK, MOST_WORK = 100, 4e9, 2e10  # for all the ascents together, in units of about 2 ns
+LEAST_STEPS = 100  # a finer stage needs this many to catch up
+AGE = 10
+LEAN = 0.5  # how far the prices within a group follow what its members pay in the best solution
 
 
 class MultilevelSearch:
-    """``offset`` is what the run's costs add to the network's."""
+    def __init__(self, run: Run, network: Network, sites: Sites) -> None:
+        self._run, self._network, self._sites, self._clock = run, network, sites, run.settings.clock
+        self._clients = np.arange(len(network.weight))
+        is_large = network.hops[0].most_links() > MERGED_LINKS and len(self._clients) > FINER * FIRST_GROUPS
+        self._starts_merged = is_large or not self.fits(len(self._clients))
+        self._latest: tuple[Stage, MultilevelAscent] | None = None
+        self._group, self._base = self._clients, np.zeros(len(self._clients))  # those of the latest stage
 
-    def __init__(self, run: Run, network: Network, offset: float) -> None:
-        self._run, self._network, self._offset, self._rng = run, network, offset, run.settings.rng
-        self._ascent: MultilevelAscent | None = None
-        self._best: Routed | None = None
+    @property
+    def is_merged(self) -> bool:
+        return self._group is not self._clients
 
-    def descend(self, start: Mask, work: float = np.inf) -> Routed:
-        """Local search among all the facilities."""
-        return self._keep(MultilevelNeighbourhood(self._network, np.ones(len(start), bool)).descend(start, work))
+    def fits(self, clients: int) -> bool:
+        """Whether that many clients could have a toll for every facility above level 1."""
+        return clients * (len(self._sites.opening) - self._network.first_size) <= limits.LISTED_ARCS // 2
 
-    def ascend(self) -> MultilevelAscent:
-        """Prove a bound near the LP's or above it, and round on the way."""
-        if self._ascent:
-            return self._ascent
-        run, network = self._run, self._network
-        self._ascent = ascent = MultilevelAscent(network, self.descend(network.level > 0, QUICK_WORK).cost)
-        for turn in range(1, MOST_ROUNDS + 1):
-            ascent.climb(run.cost - self._offset)
-            run.prove(self._offset + ascent.bound)
-            has_stalled = ascent.recent_gain(STALL_ROUNDS) <= self._worthwhile_gain(turn)
-            if not run.is_proven and (turn % ROUND_EVERY == 0 or has_stalled):
-                cost = run.cost
-                self._keep(
-                    MultilevelNeighbourhood(network, ascent.y > SUPPORT).descend(self._drawn(ascent.y), QUICK_WORK)
-                )
-                has_stalled &= run.cost == cost
-            if run.is_proven or has_stalled:
-                break
-        return ascent
+    @cached_property
+    def _sampled(self) -> Stage:
+        """It ignores the clock, so that the earliest stop has a sensible plan, and a later one has no worse."""
+        network, count = self._network, max(100, SAMPLE_LINKS // self._network.first_size)
+        rows, weight = self._clients, network.demand
+        if count < len(rows):
+            marks = (np.arange(count) + 0.5) / count * network.weight.sum()
+            rows, draws = np.unique(np.searchsorted(network.weight.cumsum(), marks), return_counts=True)
+            weight = draws * network.demand.sum() / count
+        stage = self._stage(clients_of(network, rows, weight, Clock()), Clock())
+        stage.descend(network.level > 0)
+        if self._run.best is None:
+            stage.kick(np.ones(len(network.level), bool))
+        return stage
 
-    def _worthwhile_gain(self, turn: int) -> float:
-        run = self._run
-        is_late = turn * len(self._network.links.end) > LONG_ASCENT * run.settings.effort
-        return max(STALL_GAIN * (run.cost - run.bound), is_late * LATE_GAIN * abs(run.cost - self._offset))
+    def feasible_solution(self) -> Mask:
+        """The best so far, which is at least the first plan."""
+        run, sampled = self._run, self._sampled
+        if run.best is None:
+            run.consider(found := find_paths(run.view, self._network, run.settings))
+            sampled.descend(found)
+        assert run.best is not None
+        return run.best
+
+    def ascend(self) -> tuple[Stage, MultilevelAscent]:
+        """Refine while a gap remains and the work lasts. Only the first call does any."""
+        if self._latest:
+            return self._latest
+        self.feasible_solution()
+        self._clock.check()
+        if not self._starts_merged:
+            return self._climb(None, np.inf)
+        groups, count, links = Groups(self._network), FIRST_GROUPS, len(self._clients) * self._network.first_size
+        work = self._run.settings.effort * np.clip(WORK_PER_LINK * links, LEAST_WORK, MOST_WORK)
+        while True:
+            groups.refine(count)
+            is_last = 2 * count > len(self._clients) and self.fits(len(self._clients))
+            stage, ascent = self._climb(None if is_last else groups, work if is_last else work / 3)
+            work -= ascent.work
+            is_affordable = LEAST_STEPS * FINER * ascent.step_work <= work and self.fits(FINER * count)
+            if is_last or self._run.is_proven or len(groups) < count or not is_affordable:
+                return stage, ascent
+            count *= FINER
+
+    def unmerged(self) -> tuple[Stage, MultilevelAscent]:
+        """The stage of the clients themselves, whatever it takes."""
+        latest = self.ascend()
+        return self._climb(None, np.inf) if self.is_merged else latest
 
     def intensify(self) -> None:
-        """While a gap remains, search from more roundings, and then from kicks to the best solution."""
-        run, ascent = self._run, self.ascend()
-        if not run.is_proven:
-            self._restart(ascent.y > SUPPORT, lambda *_: self._drawn(ascent.y))
-        if not run.is_proven:
-            # A facility whose reduced cost exceeds the gap is in no better solution.
-            hopeful = ascent.reduced_costs() <= run.cost - self._offset - ascent.bound
-            self._restart(hopeful, lambda around, best: around.kicked(best, self._rng))
+        stage, ascent = self.ascend()
+        stage.intensify(ascent)
 
-    def _restart(self, candidates: Mask, start: Callable[[MultilevelNeighbourhood, Routed], Mask]) -> None:
-        """Search from the best solution, and then from each ``start`` until the work or the patience is used up."""
-        assert self._best
-        run, effort, failures = self._run, self._run.settings.effort, 0
-        deserved = WORK_PER_LINK * len(self._network.links.end) * min(1, run.gap / WIDE_GAP)
-        work = effort * np.clip(deserved, LEAST_WORK, MOST_WORK)
-        neighbourhood = MultilevelNeighbourhood(self._network, candidates | self._best.is_open)
-        self._keep(neighbourhood.descend(self._best.is_open, work))
-        while not run.is_proven and failures < effort * PATIENCE and neighbourhood.work < work:
-            cost = run.cost
-            self._keep(neighbourhood.descend(start(neighbourhood, self._best), work - neighbourhood.work))
-            failures = 0 if run.cost < cost else failures + 1
+    def descend(self, start: Mask) -> Mask:
+        """Local search among all the facilities."""
+        return self.ascend()[0].descend(start, work=np.inf).is_open
 
-    def _drawn(self, y: Floats) -> Mask:
-        """Open each facility with probability y, and on each level the luckiest one."""
-        luck = y - self._rng.random(len(y))
-        is_open = luck > 0
-        is_open[[span.start + luck[span].argmax() for span in self._network.spans]] = True
-        return is_open
+    def _climb(self, groups: Groups | None, work: float) -> tuple[Stage, MultilevelAscent]:
+        network, run, group = self._network, self._run, groups.of if groups else self._clients
+        base = LEAN * run.view.route(self.feasible_solution())[1] if groups else np.zeros(len(group))
+        origin, weight = np.empty(group.max() + 1, int), np.bincount(group, network.demand)
+        origin[group], coarse = self._group, self._latest and self._latest[1]
+        radius = coarse and 2 * headroom(coarse.prices[origin] * coarse.shares(weight, origin))
+        if groups:
+            clients = merged_clients(network, group, base, radius)
+        elif not coarse and np.array_equal(self._sampled.clients.weight, weight):
+            clients = self._sampled.clients
+        else:
+            clients = clients_of(network, group, weight, self._clock, radius)
+        stage = self._stage(clients, self._clock)
+        if coarse:
+            per_unit = coarse.clients.floor + coarse.prices / np.where(coarse.clients.weight, coarse.clients.weight, 1)
+            paid = np.bincount(group, network.demand * (per_unit[self._group] + self._base - base))
+            ascent = coarse.refined(clients, origin, np.maximum(paid - weight * clients.floor, 0), AGE)
+        else:
+            ascent = MultilevelAscent.from_cost(self._sites, clients, stage.target, self._clock)
+        self._latest, self._group, self._base = (stage, ascent), group, base
+        stage.ascend(ascent, work)
+        return stage, ascent
 
-    def _keep(self, found: Routed) -> Routed:
-        if self._best is None or found.cost < self._best.cost:
-            self._best = found
-            self._run.consider(self._run.completed(found.is_open))
-        return found
+    def _stage(self, clients: Clients, clock: Clock) -> Stage:
+        return Stage(self._run, self._sites, clients, self._offer, clock)
+
+    def _offer(self, is_open: Mask) -> None:
+        run = self._run
+        if (run.best is None or (is_open != run.best).any()) and run.consider(is_open) == np.inf:
+            run.consider(self._network.completed(is_open))

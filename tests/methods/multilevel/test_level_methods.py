@@ -136,8 +136,14 @@ def test_short_lists_keep_the_bound_valid_and_larger_work_is_refused(monkeypatch
     result = ufl.solve(instance)
     assert_consistent(instance, result)
     assert result.lower_bound <= best + 1e-9 <= result.cost + 2e-9
-    monkeypatch.setattr(limits, "LISTED_ARCS", 200)
-    with pytest.raises(ufl.TooLargeError, match="above level 1"):
+    monkeypatch.setattr(limits, "LISTED_ARCS", 280)
+    assert ufl.solve(instance).lower_bound <= best
+    monkeypatch.setattr(MultilevelSearch, "__init__", None)  # no work may begin
+    for method in METHODS[1:]:
+        with pytest.raises(ufl.TooLargeError, match="above level 1"):
+            ufl.solve(instance, method)
+    monkeypatch.setattr("pyomo_ufl.methods.multilevel.run.SCANNED_PAIRS", 1999)
+    with pytest.raises(ufl.TooLargeError, match="facility of level 1 would number 2,000"):
         ufl.solve(instance)
 
 
