@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
 
@@ -61,6 +61,20 @@ class Program:
         return Entries(np.repeat(np.arange(self.height), self.lengths), self.matrix.indices, self.matrix.data)
 
     @cached_property
+    def magnitudes(self) -> csr_array:
+        """The matrix without its signs."""
+        return abs(self.matrix)
+
+    @cached_property
+    def family_number(self) -> Ints:
+        """``family``, counted from 0."""
+        return np.unique(self.family, return_inverse=True)[1]
+
+    @property
+    def free(self) -> Mask:
+        return self.lower < self.upper
+
+    @cached_property
     def row_sign(self) -> Ints:
         """1 or -1 for a row whose coefficients all have that sign, and 0 for any other."""
         positive = self.count_by_row(self.entries.coefficient > 0)
@@ -91,6 +105,38 @@ class Program:
             constant=self.value(columns.astype(float)),
             complemented=self.complemented ^ columns,
         )
+
+    def with_rows(self, matrix: csr_array, limits: Floats) -> "Program":
+        """With the rows ``matrix @ x <= limits``. They come last, and have no components in ``rows``."""
+        return replace(
+            self,
+            matrix=csr_array(vstack([self.matrix, matrix], format="csr")),
+            row_lower=np.append(self.row_lower, np.full(len(limits), -np.inf)),
+            row_upper=np.append(self.row_upper, limits),
+        )
+
+    def only_rows(self, rows: Ints) -> "Program":
+        """These rows, without their components."""
+        return replace(
+            self, rows=[], matrix=self.matrix[rows], row_lower=self.row_lower[rows], row_upper=self.row_upper[rows]
+        )
+
+    def only_columns(self, columns: Ints) -> "Program":
+        """These columns, without their components, as if the others were 0."""
+        vectors = ("lower", "upper", "integer", "family", "complemented", "cost")
+        kept: dict[str, Any] = {name: getattr(self, name)[columns] for name in vectors}
+        return replace(self, variables=[], matrix=self.matrix[:, columns], **kept)
+
+    def with_fixed(self, columns: Mask, values: Floats) -> "Program":
+        values = np.clip(values, self.lower, self.upper)
+        return replace(self, lower=np.where(columns, values, self.lower), upper=np.where(columns, values, self.upper))
+
+    def relaxed(self) -> "Program":
+        return replace(self, integer=np.zeros(self.width, bool))
+
+    def turnover(self, x: Floats) -> float:
+        """The sum of the sizes of the objective's terms, which is what its rounding error goes by."""
+        return float(np.abs(self.cost) @ np.abs(x) + abs(self.constant))
 
     def translated(self, x: Floats) -> Floats:
         """From the columns' values to those of the model's variables, or back."""

@@ -6,7 +6,6 @@ Pyomo's wrapper for new solvers would report a remaining gap as optimal, and wou
 import ast
 import math
 import shlex
-from collections.abc import Mapping
 from typing import Any, Self
 
 import pyomo.environ as pyo
@@ -20,22 +19,28 @@ from pyomo.opt import Solution, SolverResults
 from pyomo.opt import SolutionStatus as LegacySolutionStatus
 from pyomo.scripting.solve_config import default_config_block
 
-from pyomo_ufl.plugins.solver import UFLSolver
+from pyomo_ufl.errors import InputError
+from pyomo_ufl.plugins.solver import UFLSolver, as_pairs
 
-# A script that switches from another solver keeps that solver's names for its limits.
-RENAMED = dict.fromkeys(("timelimit", "TimeLimit", "tmlim", "seconds", "sec"), "time_limit")
-RENAMED |= dict.fromkeys(("mipgap", "MIPGap", "mip_rel_gap", "ratio", "ratioGap"), "rel_gap")
-# These are about the files and programs of other solvers.
-IGNORED = {"solver_io", "executable", "keepfiles", "logfile", "solnfile", "suffixes", "file_determinism"}
-IGNORED |= {"report_timing", "warmstart"}
 ENDINGS = {
     TerminationCondition.provenInfeasible: (pyo.SolverStatus.warning, pyo.TerminationCondition.infeasible),
+    TerminationCondition.unbounded: (pyo.SolverStatus.warning, pyo.TerminationCondition.unbounded),
     TerminationCondition.maxTimeLimit: (pyo.SolverStatus.aborted, pyo.TerminationCondition.maxTimeLimit),
 }
 
 
 class LegacyUFLSolver:
-    """Options are keywords of the factory or of ``solve``, or entries of ``options``."""
+    """Solve any linear model, and its facility location quickly. It loads a solution and fixes nothing.
+
+    With no method named, it goes on to a proof: for a limited amount of work, or until a given gap or time limit.
+    Options are keywords of the factory or of ``solve``, or entries of ``options``. Those of other solvers are
+    translated, passed on to a named ``solver``, or ignored with a warning.
+
+    >>> model = ufl.build_model(ufl.Instance([4, 5], [[1, 2, 9], [8, 3, 1]]))
+    >>> results = pyo.SolverFactory("ufl").solve(model, options={"TimeLimit": 60})
+    >>> pyo.check_optimal_termination(results), pyo.value(model.objective)
+    (True, 13.0)
+    """
 
     name = "ufl"
 
@@ -74,11 +79,22 @@ class LegacyUFLSolver:
             self.options[name] = value
 
     def solve(self, model: Any, options: Any = None, options_string: str = "", **keywords: Any) -> SolverResults:
-        given = [*self.options.items(), *(_as_dict(options) | _as_dict(options_string) | keywords).items()]
-        settings = {
-            RENAMED.get(name, name): value for name, value in given if name not in IGNORED and value is not None
-        }
-        results = UFLSolver().solve(model, **settings)
+        """Solve the model. The call's options override the solver's, for this call only.
+
+        Returns:
+            Pyomo's ``SolverResults``. An infeasible or unbounded model, and a time limit, are termination conditions.
+
+        Raises:
+            InputError: The model is not linear, or an option is not valid or is a misspelling of one of ours.
+            SolverError: A solver is missing or fails.
+        """
+        given = [
+            *self.options.items(),
+            *_as_dict(options).items(),
+            *_as_dict(options_string).items(),
+            *keywords.items(),
+        ]
+        results = UFLSolver().solve_with(model, [(name, value) for name, value in given if value is not None])
         legacy = _translated(model, results)
         if results.incumbent_objective is None:
             return legacy
@@ -92,8 +108,11 @@ class LegacyUFLSolver:
 def _as_dict(options: Any) -> dict[str, Any]:
     """Options come as a mapping, or as text like "method=a1 gamma=1.5"."""
     if not isinstance(options, str):
-        return dict(options.items()) if isinstance(options, Mapping) else dict(options or {})
-    return {name: _literal(text) for name, _, text in (word.partition("=") for word in shlex.split(options))}
+        return dict(as_pairs(options))
+    try:
+        return {name: _literal(text) for name, _, text in (word.partition("=") for word in shlex.split(options))}
+    except ValueError as error:
+        raise InputError(f"Cannot read the options {options!r}: {error}.") from None
 
 
 def _literal(text: str) -> Any:
@@ -104,18 +123,21 @@ def _literal(text: str) -> Any:
 
 
 def _translated(model: Any, results: Results) -> SolverResults:
-    legacy, objective = SolverResults(), next(model.component_data_objects(pyo.Objective, active=True))
+    legacy, objectives = SolverResults(), list(model.component_data_objects(pyo.Objective, active=True))
+    sense = objectives[0].sense if objectives else pyo.minimize
     is_optimal = results.solution_status == SolutionStatus.optimal
     solved = pyo.SolverStatus.ok, pyo.TerminationCondition.optimal if is_optimal else pyo.TerminationCondition.feasible
     legacy.solver.status, legacy.solver.termination_condition = ENDINGS.get(results.termination_condition, solved)
     legacy.solver.name, legacy.solver.wallclock_time = "ufl", results.timing_info.wall_time
     legacy.solver.time = results.timing_info.wall_time
     legacy.solver.termination_message = results.solver_log.splitlines()[0].removeprefix("Status").strip()
-    legacy.problem.name, legacy.problem.sense, legacy.problem.number_of_objectives = model.name, objective.sense, 1
+    legacy.problem.name, legacy.problem.sense, legacy.problem.number_of_objectives = model.name, sense, len(objectives)
+    for name, count in results.extra_info.items():
+        setattr(legacy.problem, name, count)
     ends = results.objective_bound, results.incumbent_objective
     if results.incumbent_objective is None:
-        ends = -math.inf * objective.sense, math.inf * objective.sense
-    legacy.problem.lower_bound, legacy.problem.upper_bound = ends if objective.is_minimizing() else ends[::-1]
+        ends = -math.inf * sense, math.inf * sense
+    legacy.problem.lower_bound, legacy.problem.upper_bound = ends if sense == pyo.minimize else ends[::-1]
     legacy._smap_id = None
     return legacy
 
@@ -137,11 +159,32 @@ def _attach_solution(legacy: SolverResults, results: Results) -> None:
     """For ``model.solutions.load_from``."""
     solution, symbols = Solution(), SymbolMap()
     solution.status, solution.gap = _quality(results)
+    suffixes = results.solution_loader.wanted_suffixes()
     for number, (variable, value) in enumerate(results.solution_loader.get_vars().items()):
         symbols.addSymbol(variable, f"x{number}")
-        solution.variable[f"x{number}"] = {"Value": value}
+        solution.variable[f"x{number}"] = {"Value": value} | (
+            {"Rc": suffixes["rc"][variable]} if "rc" in suffixes else {}
+        )
+    for number, (row, dual) in enumerate(suffixes.get("dual", {}).items()):
+        symbols.addSymbol(row, f"c{number}")
+        solution.constraint[f"c{number}"] = {"Dual": dual}
     legacy.solution.insert(solution)
     legacy._smap = symbols
 
 
+def _allow_solver_objects(factory: Any) -> None:
+    """Pyomo's factory adds its keyword ``solver`` to a string. For "ufl" alone, let an object go round that."""
+
+    class Factory(type(factory)):  # type: ignore[misc]
+        def __call__(self, _name: Any = None, **keywords: Any) -> Any:
+            if not (isinstance(_name, str) and _name == "ufl" and "solver" in keywords):
+                return super().__call__(_name, **keywords)
+            named, made = keywords.pop("solver"), super().__call__(_name, **keywords)
+            made.options["solver"] = named
+            return made
+
+    factory.__class__ = Factory
+
+
+_allow_solver_objects(pyo.SolverFactory)
 SolverFactory.register("ufl", doc="Facility location, recognised in the model")(UFLSolver, LegacyUFLSolver)

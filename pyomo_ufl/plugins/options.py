@@ -1,14 +1,21 @@
 """The options that the transformation and the solver share."""
 
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyomo.common.config import ConfigDict, ConfigValue
 
+from pyomo_ufl._support.arguments import as_number
+from pyomo_ufl._support.clock import Clock
+from pyomo_ufl.backends.solver import Controls, Solver
 from pyomo_ufl.errors import InputError
 
+if TYPE_CHECKING:
+    from pyomo_ufl.recognition.solving import Wishes
+
 SHARED = {
-    "method": ("auto", "A method's name or an Algorithm, as for ufl.solve. Its own options may follow as keywords."),
+    "method": (None, "A method's name or an Algorithm, as for ufl.solve. Its own options may follow as keywords."),
     "solver": (
         None,
         "A Pyomo solver or its name, for the relaxation and for side constraints. HiGHS if one is needed.",
@@ -18,6 +25,7 @@ SHARED = {
     "assign_vars": (None, "The variables that serve clients, if the model is ambiguous."),
     "demand": (None, "The weights that the objective has multiplied into each client's costs, for the metric check."),
 }
+OF_METHODS = ("gamma", "clustering", "derandomize", "reweighted", "delta", "gap", "polish", "effort", "progress")
 
 
 def with_shared_options(config: ConfigDict) -> ConfigDict:
@@ -36,5 +44,19 @@ def configured(config: ConfigDict, keywords: Mapping[str, Any]) -> tuple[ConfigD
     return copy, {name: value for name, value in keywords.items() if name not in config}
 
 
-def shared_options(config: ConfigDict) -> dict[str, Any]:
-    return {name: config[name] for name in SHARED}
+def wishes_of(config: ConfigDict, options: dict[str, Any], controls: Controls | None = None) -> "Wishes":
+    """Starts the clock. ``options`` are the method's."""
+    from pyomo_ufl.recognition.solving import Wishes
+
+    if "reduction" in options:
+        raise InputError("A model states its variant in its own rows, so it takes no reduction=.")
+    is_limited = config.time_limit is not None and not (
+        isinstance(config.time_limit, float) and config.time_limit == math.inf
+    )
+    clock, options = Clock(as_number(config.time_limit, "time_limit") if is_limited else None), dict(options)
+    gaps = {name: getattr(config, name, None) for name in ("rel_gap", "abs_gap")}
+    if "gap" in options and (config.method is None or (isinstance(config.method, str) and config.method == "exact")):
+        gaps["rel_gap"] = options.pop("gap")
+    gaps = {name: None if gap is None else as_number(gap, name.removeprefix("rel_")) for name, gap in gaps.items()}
+    solver = None if config.solver is None else Solver(config.solver, controls)
+    return Wishes(config.method, solver, clock, options=options | {"seed": config.seed}, **gaps)

@@ -1,39 +1,61 @@
 """The solver "ufl" in Pyomo's new interface, ``pyomo.contrib.solver``."""
 
+import contextlib
 import datetime
 import importlib.metadata
+import io
+import os
 import time
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from pyomo.common.collections import ComponentMap
+from pyomo.common.config import Bool, ConfigValue
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.solution_loader import SolutionLoader
-from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoReducedCostsError, NoSolutionError
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
+from pyomo_ufl.backends.output import write
+from pyomo_ufl.backends.solver import Controls
 from pyomo_ufl.data.result import Result
-from pyomo_ufl.errors import InfeasibleError
+from pyomo_ufl.errors import InfeasibleError, InputError, some, warn
 from pyomo_ufl.plugins import writing
-from pyomo_ufl.plugins.options import configured, shared_options, with_shared_options
+from pyomo_ufl.plugins.foreign import sort_options
+from pyomo_ufl.plugins.loader import Loader
+from pyomo_ufl.plugins.options import OF_METHODS, configured, wishes_of, with_shared_options
+
+if TYPE_CHECKING:
+    from pyomo_ufl.data.program import Program
+    from pyomo_ufl.plugins.answering import ModelAnswer
+    from pyomo_ufl.recognition.solving import Wishes
 
 STOPPED = {"time limit": TerminationCondition.maxTimeLimit, "interrupt": TerminationCondition.interrupted}
 
 
 class UFLSolver(SolverBase):
-    """Loads a solution and fixes nothing. Options are keywords of the constructor or of ``solve``, or solver_options.
+    """Solve any linear model, and its facility location quickly. It loads a solution and fixes nothing.
 
-    A remaining gap is this solver's normal outcome, so by default it is no reason for an exception.
+    With no method named, it goes on to a proof: for a limited amount of work, or until a given gap or time limit.
+    Options are keywords of the constructor or of ``solve``, or ``solver_options``. Those of other solvers are
+    translated, passed on to a named ``solver``, or ignored with a warning. A gap that remains raises no exception.
+
+    >>> from pyomo.contrib.solver.common.factory import SolverFactory
+    >>> model = ufl.build_model(ufl.Instance([4, 5], [[1, 2, 9], [8, 3, 1]]))
+    >>> results = SolverFactory("ufl").solve(model, time_limit=60)
+    >>> results.solution_status.name, results.incumbent_objective
+    ('optimal', 13.0)
     """
 
     CONFIG = with_shared_options(BranchAndBoundConfig())
+    CONFIG.declare("whole_sites", ConfigValue(True, Bool, "Round continuous sites. If False, an LP stays an LP."))
+    CONFIG.declare("logfile", ConfigValue(description="A file for the summary, and for the log of a named solver."))
     CONFIG.get("raise_exception_on_nonoptimal_result").set_default_value(False)
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(name=keywords.pop("name", "ufl"))
-        self.config, method_options = configured(self.CONFIG, keywords)
-        self.config.solver_options.set_value(self.config.solver_options.value() | method_options)
+        self.config, others = configured(self.CONFIG, keywords)
+        self.config.solver_options.set_value(self.config.solver_options.value() | others)
 
     def available(self) -> Availability:
         return Availability.FullLicense
@@ -42,81 +64,126 @@ class UFLSolver(SolverBase):
         return tuple(int(part) for part in importlib.metadata.version("pyomo-ufl").split(".") if part.isdigit())
 
     def solve(self, model: Any, **keywords: Any) -> Results:
-        from pyomo_ufl.plugins.answering import TooLate, answer
+        """Solve the model. The call's options override the solver's, for this call only.
 
-        config, options = self._configured(keywords)
-        results, began = Results(), time.perf_counter()
+        Returns:
+            Pyomo's ``Results``. An infeasible or unbounded model, and a time limit, are termination conditions.
+
+        Raises:
+            InputError: The model is not linear, or an option is not valid or is a misspelling of one of ours.
+            SolverError: A solver is missing or fails.
+        """
+        return self.solve_with(model, keywords.items())
+
+    def solve_with(self, model: Any, options: Iterable[tuple[Any, Any]]) -> Results:
+        """``solve``, for options in a row of which the later ones count."""
+        results, began, log = Results(), time.perf_counter(), io.StringIO()
+        config, wishes = self._configured(options, log)
         results.solver_name, results.solver_version, results.solver_config = self.name, self.version(), config
         results.timing_info.start_timestamp = datetime.datetime.now(datetime.UTC)
-        try:
-            found = answer(model, time_limit=config.time_limit, bound_as_written=True, **options)
-        except (InfeasibleError, TooLate) as error:
-            infeasible = isinstance(error, InfeasibleError)
-            results.termination_condition = (
-                TerminationCondition.provenInfeasible if infeasible else STOPPED["time limit"]
-            )
-            results.solver_log, found = str(error), None
-        if found is not None:
-            _report(found.result, config, results)
-        results.solution_loader = _Loader(model, found, results.solver_log)
+        with _at_most_threads(config.threads):
+            answer = _attempt(model, config, wishes, results)
+        results.solution_loader = Loader(model, answer, wishes, results.solver_log)
         results.timing_info.wall_time = time.perf_counter() - began
-        for stream in config.tee:
-            print(results.solver_log, file=stream)
+        for stream in (*config.tee, log):
+            write(stream, f"{results.solver_log}\n")
+        if config.logfile is not None:
+            _save(log.getvalue(), config.logfile)
 
         if config.raise_exception_on_nonoptimal_result and results.solution_status != SolutionStatus.optimal:
             raise NoOptimalSolutionError
-        if config.load_solutions and found:
-            results.solution_loader.load_vars()
-        writing.keep_result(model, found.result if found else None)
+        if config.load_solutions and answer:
+            results.solution_loader.load_solution()
+        writing.keep_result(model, answer.result if answer else None)
         return results
 
-    def _configured(self, keywords: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        """The config of this call, and the options for ``answer``. The call's own options override the solver's."""
-        given = dict(keywords.pop("solver_options", None) or {})
-        config, method_options = configured(self.config, self.config.solver_options.value() | given | keywords)
-        options = shared_options(config) | method_options
-        if config.rel_gap is not None and config.method == "exact":
-            options.setdefault("gap", config.rel_gap)
-        return config, options
+    def _configured(self, options: Iterable[tuple[Any, Any]], log: io.StringIO) -> tuple[Any, "Wishes"]:
+        given, nested = [], list(self.config.solver_options.value().items())
+        for name, value in options:
+            if name == "solver_options":
+                nested += as_pairs(value)
+            else:
+                given.append((name, value))
+        own, foreign, useless = sort_options([*nested, *given], [*self.config, *OF_METHODS])
+        config, method_options = configured(self.config, own)
+        if not isinstance(config.logfile, str | os.PathLike | None):
+            raise InputError(f"logfile must be a path, not {config.logfile!r}.")
+        seed = config.seed if isinstance(config.seed, int) else None
+        controls = Controls(foreign, config.threads or None, seed, [log] if config.logfile else [])
+        wishes = wishes_of(config, method_options, controls)
+        if ignored := [*useless, *(foreign if wishes.solver is None else ())]:
+            hint = " To pass options on to a solver, name it with solver=." * (len(ignored) > len(useless))
+            warn(f'The solver "ufl" ignores {some(ignored, 20)}.{hint}')
+        return config, wishes
 
 
-def _report(result: Result, config: Any, results: Results) -> None:
+def as_pairs(options: Any) -> list[tuple[Any, Any]]:
+    try:
+        return list((options if isinstance(options, Mapping) else dict(options or {})).items())
+    except (TypeError, ValueError):
+        raise InputError(f"options must be a dict of names and values, not {options!r}.") from None
+
+
+def _at_most_threads(count: int | None) -> contextlib.AbstractContextManager[None]:
+    if not count:
+        return contextlib.nullcontext()
+    from pyomo_ufl._support.compiling import at_most_threads  # late, because it imports numba
+
+    return at_most_threads(count)
+
+
+def _attempt(model: Any, config: Any, wishes: "Wishes", results: Results) -> "ModelAnswer | None":
+    """Fill in the results. There is no answer if the model has no optimum, or the time was too short."""
+    from pyomo_ufl.methods.side_rows import Goal, Unbounded
+    from pyomo_ufl.plugins.answering import solved
+    from pyomo_ufl.recognition import expressions, hints, read
+    from pyomo_ufl.recognition.solving import TooLate
+
+    endings = {
+        InfeasibleError: TerminationCondition.provenInfeasible,
+        Unbounded: TerminationCondition.unbounded,
+        TooLate: TerminationCondition.maxTimeLimit,
+    }
+    expressions.check_is_model(model)
+    known = hints.gather(model, config.open_vars, config.assign_vars, config.demand)
+    written = read(model, also=known.opening, needs_objective=False)
+    for name, count in _counts(written).items():
+        results.extra_info[name] = int(count)
+    try:
+        answer = solved(written, known, wishes, config.whole_sites)
+    except tuple(endings) as error:
+        results.termination_condition = next(ending for kind, ending in endings.items() if isinstance(error, kind))
+        results.solver_log = str(error)
+        return None
+    result, goal = answer.result, Goal(wishes.rel_gap or 0, wishes.abs_gap or 0)
+    _report(result, goal.is_met(result.cost, result.lower_bound), results)
+    return answer
+
+
+def _counts(written: "Program") -> dict[str, Any]:
+    """By the names of Pyomo's legacy results, in which the integer variables include the binary ones."""
+    return {
+        "number_of_constraints": written.height,
+        "number_of_variables": written.width,
+        "number_of_binary_variables": (written.integer & (written.lower >= 0) & (written.upper <= 1)).sum(),
+        "number_of_integer_variables": written.integer.sum(),
+        "number_of_continuous_variables": (~written.integer).sum(),
+        "number_of_nonzeros": written.matrix.nnz,
+    }
+
+
+def _report(result: Result, is_within_gap: bool, results: Results) -> None:
     results.incumbent_objective, results.objective_bound = result.cost, result.lower_bound
-    results.solution_status = SolutionStatus.optimal if result.status == "optimal" else SolutionStatus.feasible
+    results.solution_status = SolutionStatus.optimal if is_within_gap else SolutionStatus.feasible
     results.solver_log = result.summary()
-    close_enough = result.gap <= (config.rel_gap or 0) or abs(result.cost - result.lower_bound) <= (config.abs_gap or 0)
-    if result.status == "optimal" or close_enough:
+    if is_within_gap:
         results.termination_condition = TerminationCondition.convergenceCriteriaSatisfied
     else:
         results.termination_condition = STOPPED.get(result.stopped or "", TerminationCondition.iterationLimit)
 
 
-class _Loader(SolutionLoader):
-    def __init__(self, model: Any, found: Any, why_none: str) -> None:
-        self._pyomo_model, self._found, self._why_none = model, found, why_none
-
-    def get_number_of_solutions(self) -> int:
-        return int(self._found is not None)
-
-    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
-        return ComponentMap(self._pairs(vars_to_load))
-
-    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
-        writing.load(self._pairs(vars_to_load))
-
-    def load_import_suffixes(self) -> None:
-        """An integer solution has no duals."""
-
-    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
-        raise NoDualsError
-
-    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        raise NoReducedCostsError
-
-    def _pairs(self, variables: Sequence[Any] | None) -> Iterable[tuple[Any, float]]:
-        if self._found is None:
-            raise NoSolutionError(self._why_none)
-        if variables is None:
-            return self._found.values
-        wanted = set(map(id, variables))
-        return [pair for pair in self._found.values if id(pair[0]) in wanted]
+def _save(log: str, path: Any) -> None:
+    try:
+        Path(path).write_text(log, encoding="utf-8")
+    except (OSError, ValueError) as error:  # the solution is worth more than its log
+        warn(f"The log was not written to {os.fspath(path)!r}: {error}.")

@@ -7,7 +7,7 @@ from pyomo.core.base.transformation import ReverseTransformationToken, Transform
 
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.plugins import writing
-from pyomo_ufl.plugins.options import configured, shared_options, with_shared_options
+from pyomo_ufl.plugins.options import configured, wishes_of, with_shared_options
 
 
 @TransformationFactory.register("ufl.round", doc="Round a facility location model, and fix its opening variables.")
@@ -17,9 +17,22 @@ class Round(Transformation):
 
     ``ufl.last_result(model)`` then gives the cost, the bound and the guarantee. ``apply_to`` returns a token that
     undoes the transformation when it is passed back as ``reverse``.
+
+    It raises ``InputError`` if the model is not linear, is unbounded or has no facility location, ``InfeasibleError``
+    if it has no solution with whole sites, and ``SolverError`` if a solver fails. The model is then as it was.
+
+    >>> model = ufl.build_model(ufl.generators.odd_cycle(3), relax=True)
+    >>> _ = pyo.SolverFactory("highs").solve(model)
+    >>> [y.value for y in model.open.values()]
+    [0.5, 0.5, 0.5]
+    >>> token = pyo.TransformationFactory("ufl.round").apply_to(model, method="a1", use_values=True)
+    >>> {y.value for y in model.open.values()} <= {0, 1} and model.open[0].fixed
+    True
     """
 
     CONFIG = with_shared_options(ConfigDict("ufl.round"))
+    CONFIG.get("method").set_default_value("auto")
+    CONFIG.declare("targets", ConfigValue(description="The block or blocks to round. By default, the whole model."))
     CONFIG.declare("time_limit", ConfigValue(description="Seconds after which the best solution so far is taken."))
     CONFIG.declare("fix", ConfigValue(True, Bool, "Fix the opening variables. Otherwise the values are a warm start."))
     CONFIG.declare("use_values", ConfigValue(False, Bool, "Round the LP solution that the model already holds."))
@@ -39,23 +52,34 @@ class Round(Transformation):
         copy = model.clone(memo)
         for name in keywords.keys() & {"open_vars", "assign_vars"}:
             keywords[name] = _in_copy(model, keywords[name], name, memo)
+        if keywords.get("targets") is not None:
+            from pyomo_ufl.plugins.targets import blocks_in
+
+            keywords["targets"] = [memo[id(block)] for block in blocks_in(model, keywords["targets"])]
         self._apply_to(copy, **keywords)
         return copy
 
     def _apply_to(self, model: Any, **keywords: Any) -> ReverseTransformationToken | None:
-        from pyomo_ufl.plugins.answering import answer
+        from pyomo_ufl.plugins.answering import rounded
+        from pyomo_ufl.plugins.targets import recognise_targets
+        from pyomo_ufl.recognition import recognise
 
         config, method_options = configured(self.CONFIG, keywords)
         if config.reverse is not None:
             _reverse(model, config.reverse)
             return None
-        options = shared_options(config) | method_options
-        found = answer(model, time_limit=config.time_limit, use_values=config.use_values, **options)
-        before = writing.Snapshot(model, found.structure.written.variables)
+        if config.method is None:
+            config.method = "auto"
+        wishes, hints = wishes_of(config, method_options), (config.open_vars, config.assign_vars, config.demand)
+        structure = (
+            recognise(model, *hints) if config.targets is None else recognise_targets(model, config.targets, *hints)
+        )
+        found, variables = rounded(structure, wishes, config.use_values), structure.written.variables
+        before = writing.Snapshot(model, variables)
         try:
             writing.load(found.values)
-            for variable in found.opening_variables if config.fix else ():
-                variable.fix()
+            for site in structure.layout.sites.nonzero()[0] if config.fix else ():
+                variables[site].fix()
             writing.keep_result(model, found.result)
         except BaseException:
             before.restore()

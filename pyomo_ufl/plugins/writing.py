@@ -1,8 +1,9 @@
-"""The only changes that are made to a user's model: values, fixed flags, and the Result that is kept on it."""
+"""The only changes that are made to a user's model: values, fixed flags, imported suffixes, and the Result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import pyomo.environ as pyo
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_ufl.data.result import Result
@@ -13,7 +14,22 @@ RESULT = "_ufl_result"
 
 
 def last_result(model: Any) -> Result:
-    """The Result of the latest "ufl.round" or "ufl" solve of this model, in its own objective's sense and offset."""
+    """The Result of the latest "ufl.round" or "ufl" solve of a model.
+
+    Args:
+        model: The model that was passed, or the copy that ``create_using`` returned.
+
+    Returns:
+        A ``Result`` in the sense and with the constant of the model's own objective, under the model's own indices.
+
+    Raises:
+        InputError: Neither plugin has found a solution of this model, or the latest solve found none.
+
+    >>> model = ufl.build_model(ufl.Instance({"east": 4, "west": 5}, [[1, 2, 9], [8, 3, 1]]))
+    >>> _ = pyo.SolverFactory("ufl").solve(model)
+    >>> ufl.last_result(model).assignment
+    {0: 'east', 1: 'east', 2: 'west'}
+    """
     result = getattr(model, RESULT, None)
     if not isinstance(result, Result):
         raise InputError('This model has no result. Apply "ufl.round" to it, or solve it with SolverFactory("ufl").')
@@ -34,6 +50,15 @@ def load(values: Iterable[tuple[Any, float]]) -> None:
         if not variable.fixed:
             variable.set_value(value, skip_validation=True)
     StaleFlagManager.mark_all_as_stale(delayed=True)
+
+
+def load_suffixes(model: Any, values: Mapping[str, Any]) -> None:
+    """Clear what earlier solves have imported. The outermost suffix of each of these names gets its values."""
+    left = dict(values)
+    for suffix in model.component_objects(pyo.Suffix, active=True):
+        if suffix.import_enabled():
+            suffix.clear()
+            suffix.update(left.pop(suffix.local_name, {}).items())
 
 
 class Snapshot:

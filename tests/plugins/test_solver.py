@@ -62,7 +62,7 @@ def test_one_calls_options_do_not_stay_and_unknown_ones_are_refused(with_gap, fa
         assert ".".join(map(str, solver.version())) == ufl.__version__
         solver.solve(with_gap, solver_options={"method": "a1", "gamma": 1.5})
         solver.solve(with_gap)
-        assert ufl.last_result(with_gap).method == "auto"
+        assert ufl.last_result(with_gap).method == "exact"
         with pytest.raises(ufl.InputError, match="'sead'"):
             solver.solve(with_gap, sead=1)
 
@@ -142,7 +142,7 @@ def test_a_script_for_another_solver_keeps_working(with_gap):
     solver = pyo.SolverFactory("ufl", method="exact")
     solver.options.update({"TimeLimit": 60, "mip_rel_gap": 0.5})
     results = solver.solve(with_gap)
-    assert results.solver.termination_condition == "feasible"
+    assert results.solver.termination_condition == "optimal"
     assert results.solver.time == results.solver.wallclock_time
     assert solver.solve(with_gap, options={"tmlim": 0, "mipgap": 0}).solver.termination_condition == "maxTimeLimit"
 

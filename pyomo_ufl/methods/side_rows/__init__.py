@@ -1,5 +1,14 @@
-"""Facility location inside a larger model: round the sites, and let a solver do the rest."""
+"""A linear model that is more than an instance: our own steps on its sites, and a solver for the rest.
 
-from pyomo_ufl.methods.side_rows.search import KernelSearch
+bounds, conditioning   tighten big Ms, and take the sting out of prohibitive costs
+scaling, engine        what a solver gets to see; ``highs`` and ``named`` hand it over
+incumbent              check and repair what comes back, and keep the best solution and bound
+links, relaxation      the LP, made strong, and a dive from it
+proof                  the whole model, until the solver's answer survives the check
+search                 the order of these steps
+"""
 
-__all__ = ["KernelSearch"]
+from pyomo_ufl.methods.side_rows.incumbent import Goal, Unbounded
+from pyomo_ufl.methods.side_rows.search import KernelSearch, SitedProgram
+
+__all__ = ["Goal", "KernelSearch", "SitedProgram", "Unbounded"]

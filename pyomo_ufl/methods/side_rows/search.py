@@ -1,4 +1,4 @@
-"""Relax the whole model, round its sites, and free more and more of them while the result is infeasible or poor.
+"""Relax the whole model, round its sites, and search among the doubtful ones; then, if asked, prove the optimum.
 
 This is kernel search (Angelelli, Mansini and Speranza) with one growing bucket. When every site is free, the solver
 has the whole model, so a solution is found whenever there is one.
@@ -6,177 +6,213 @@ has the whole model, so a solution is found whenever there is one.
 
 import math
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
-from pyomo_ufl._support.clock import Clock, OutOfTime
+from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.backends.solver import Solver
-from pyomo_ufl.data.feasibility import ABSOLUTE, tidied, violations
-from pyomo_ufl.data.precision import OPTIMAL_GAP, relative_gap
+from pyomo_ufl.data.feasibility import ABSOLUTE, ROW_ERROR
+from pyomo_ufl.data.precision import relative_gap
 from pyomo_ufl.data.program import Program, least_of_each, mask_of
-from pyomo_ufl.errors import InfeasibleError, InputError, SolverError, some
-from pyomo_ufl.methods.side_rows import strengthening
-from pyomo_ufl.methods.side_rows.solving import Solved, solve_program
-from pyomo_ufl.recognition.bounds import implied_upper
-from pyomo_ufl.recognition.layout import Layout
+from pyomo_ufl.methods.side_rows.bounds import with_shut_arcs, with_whole_bounds
+from pyomo_ufl.methods.side_rows.conditioning import Conditioned
+from pyomo_ufl.methods.side_rows.engine import Engine, Task
+from pyomo_ufl.methods.side_rows.highs import Highs
+from pyomo_ufl.methods.side_rows.incumbent import Goal, Incumbent
+from pyomo_ufl.methods.side_rows.named import Named
+from pyomo_ufl.methods.side_rows.proof import prove
+from pyomo_ufl.methods.side_rows.relaxation import Relaxation
+from pyomo_ufl.methods.side_rows.scaling import Scaled
 
-PROOF = 0.5 * OPTIMAL_GAP
 GOOD_GAP = 2e-3  # no search for less than this, nor a wider one after a smaller gain
 FAIR_GAP = 1e-2  # the plain rounding is completed to this, and no search is widened for less
 POOR_GAP = 5e-2  # above this the search is widened, whatever the last gain
 FIRST_FREE, FIRST_ARCS = 16, 6  # sites, and arcs for each client
 FEW_INTEGERS, FEW_VARIABLES = 200, 2000  # a model within both is solved exactly
-LINK_ROUNDS = 5
+FEW_NODES = 100  # for a search that a proof will follow
+CEILING = 1e3  # times what there is to spend: no solver sees a higher cost, unless the optimum pays it
+ANY_SOLUTION = Goal(gap=0.9, abs_gap=math.inf)
+
+
+class SitedProgram(NamedTuple):
+    """``program`` is the model as ``written``, with the domains to solve it on: its sites may have been made whole.
+
+    ``client`` has a number for the client that each variable serves, or -1.
+    """
+
+    written: Program
+    program: Program
+    sites: Mask
+    client: Ints
+
+    @classmethod
+    def without_sites(cls, written: Program) -> "SitedProgram":
+        return cls(written, written, np.zeros(written.width, bool), np.full(written.width, -1))
 
 
 class KernelSearch:
-    """Keeps the best checked solution ``x`` and the best ``bound``, in the program's sense."""
+    """``best`` keeps the best solution and bound, which is what a time limit or Ctrl-C leaves."""
 
-    def __init__(self, written: Program, layout: Layout, solver: Solver, clock: Clock) -> None:
-        self._written, self._layout, self._solver, self._clock = written, layout, solver, clock
-        self._program = layout.program
-        self._sites = np.flatnonzero(layout.sites & (self._program.lower < self._program.upper))
-        self.x: Floats | None = None
-        self.cost, self.bound = math.inf, -math.inf
+    def __init__(self, sited: SitedProgram, solver: Solver | None, clock: Clock, seed: int = 0) -> None:
+        self.best = Incumbent(sited.written, with_whole_bounds(sited.program), clock)
+        self._sites, self._client = sited.sites & self.best.program.free, sited.client
+        self._solver, self._seed = solver, seed
+
+    @cached_property
+    def _conditioned(self) -> Conditioned:
+        return Conditioned.of(self.best.program)
+
+    def _engine(self) -> Engine:
+        return Highs(self._seed) if self._solver is None else Named(self._solver)
 
     @property
-    def gap(self) -> float:
-        return 0.0 if self.bound >= self.cost else relative_gap(self.cost, self.bound)
+    def is_small(self) -> bool:
+        """Whether the solver is best given the whole of it."""
+        return bool(self.best.program.integer.sum() <= FEW_INTEGERS and self.best.program.width <= FEW_VARIABLES)
 
-    def consider(self, x: Floats) -> bool:
-        """Keep these values if they are the best so far. Returns whether they satisfy the model."""
-        x = tidied(self._program, x)
-        if violations(self._written, x):
-            return False
-        if (cost := self._written.value(x)) < self.cost:
-            self.x, self.cost = x, cost
-        return True
+    @property
+    def is_hurried(self) -> bool:
+        """Whether a rough solution should come before each slow step."""
+        return math.isfinite(self.best.clock.remaining) and self.best.program.width > FEW_VARIABLES
 
-    def run(self, given: Floats | None, exact_gap: float | None, effort: float) -> None:
-        """Round the ``given`` values, or else the relaxation's. With ``exact_gap``, go on until that is reached."""
-        if exact_gap is None and self._program.integer.sum() <= FEW_INTEGERS and self._program.width <= FEW_VARIABLES:
-            exact_gap = 0.0
-        # Where the side rows do not bind, the model is as well solved as a pure one would be.
-        is_settled = exact_gap is None and self.x is not None and self.bound > -math.inf
-        if is_settled or self.gap <= max(exact_gap or 0, PROOF):
+    def start_from(self, x: Floats) -> None:
+        """Take a solution that may carry a solver's noise, or may have values for its sites alone."""
+        if not self.best.consider(x):
+            self.best.repair(x, self._conditioned.units)
+            self.complete(x, GOOD_GAP)
+
+    def duals_at(self, x: Floats) -> Floats | None:
+        """The duals of the program, which has no integers. None unless x is its optimum."""
+        plain = self._conditioned
+        scaled = Scaled((plain.no_dearer_than(x, CEILING) if plain.is_ill_scaled else plain).program, plain.units)
+        solved = scaled.solve(self._engine(), Task())
+        solved = scaled.solve(Highs(), Task()) if solved.duals is None else solved
+        self.best.consider(x)
+        is_optimal = solved.duals is not None and self.best.meets(Goal(), solved.bound)
+        return scaled.duals(solved.duals) if is_optimal and solved.duals is not None else None
+
+    def complete(self, x: Floats, gap: float = FAIR_GAP) -> None:
+        """Fix the sites at these values, and let the solver find the rest."""
+        part = self._conditioned.program.with_fixed(self._sites, np.round(x))
+        self._try(part, Task(gap=gap, nodes=FEW_NODES))
+
+    def run(self, goal: Goal | None, given: Floats | None = None, effort: float = 1.0) -> None:
+        """Round the ``given`` values, or else the relaxation's. With a ``goal``, go on until that is met."""
+        best, goal = self.best, Goal() if goal is None and self.is_small else goal
+        if best.meets(goal or Goal()):
             return
-        relaxed, duals = self._relax()
-        y = (relaxed if given is None else given)[self._sites]
-        if self.gap > PROOF:
-            self._try(self._restricted(_rounded(y), np.zeros(0, int)), FAIR_GAP)
-        if exact_gap is None:
-            self._widen(y, duals, max(effort, 1e-9))
-        elif self.gap > max(exact_gap, PROOF):
-            self._try(self._program, max(exact_gap, PROOF))
+        plain, ceiling = self._conditioned, CEILING
+        if plain.is_ill_scaled:
+            self._find_scale(plain)
+        self._search(goal, given, effort)
+        while goal and best.x is not None and not best.meets(goal) and self._has_cut_too_much:
+            ceiling *= CEILING
+            self._conditioned = plain.no_dearer_than(best.x, ceiling)
+            self._prove(self._conditioned.program, goal)
 
-    def _widen(self, y: Floats, duals: Floats | None, effort: float) -> None:
-        """Free the fractional sites and the most doubtful ones, with each client's best arcs; then twice as many."""
-        good, fair = min(GOOD_GAP / effort, FAIR_GAP), FAIR_GAP / effort
-        doubt, arc_costs = self._reduced_costs(np.zeros(self._program.height) if duals is None else duals)
-        is_fractional = np.abs(y - np.round(y)) > ABSOLUTE
-        order, count = np.lexsort((doubt, ~is_fractional)), max(FIRST_FREE, int(is_fractional.sum()))
-        is_worth_it, width = self.gap > good, 1
+    def _find_scale(self, plain: Conditioned) -> None:
+        """Beside a cost of 1e99, a solver sees no other. But any solution that avoids it shows that it can be cut."""
+        best, before = self.best, math.inf
+        while True:
+            if best.x is not None:
+                self._conditioned = plain.no_dearer_than(best.x, CEILING)
+                spent = best.cost - plain.floor if math.isfinite(plain.floor) else best.written.turnover(best.x)
+                if spent >= 0.01 * before or not self._conditioned.is_ill_scaled:
+                    return
+                before = spent
+            rough = replace(self._conditioned.program, constant=0.0)
+            if best.x is None:
+                prove(best, rough, plain.units, self._engine(), ANY_SOLUTION, keeps_bound=False)
+            else:
+                self._try(rough, Task(gap=0.5, nodes=FEW_NODES))
+
+    @property
+    def _has_cut_too_much(self) -> bool:
+        """Whether the solver's last optimum pays a cost that was cut, so that its bound falls short."""
+        x, cut = self.best.latest, self.best.program.cost - self._conditioned.program.cost
+        return x is not None and bool((cut * (x > ROW_ERROR * self._conditioned.units)).any())
+
+    def _search(self, goal: Goal | None, given: Floats | None, effort: float) -> None:
+        best, whole = self.best, self._conditioned.program
+        best.prove(self._conditioned.floor)
+        if not self._sites.any():
+            self._prove(whole, goal or Goal(GOOD_GAP))
+            return
+        relaxation = Relaxation(self._conditioned, self._sites, best, self._engine())
+        if not self._relax(relaxation):
+            self._prove(whole, goal or Goal(GOOD_GAP))
+            return
+        best.consider(relaxation.x)
+        if best.meets(goal or Goal()):
+            return
+        dived = relaxation.dive() if given is None and self._solver is None else None
+        y = relaxation.x if given is None else given
+        if dived is None or not best.consider(dived):
+            self.complete(_rounded(y, self._sites) if dived is None else dived)
+        if goal is None:
+            self._widen(relaxation, y, max(effort, 1e-9))
+            return
+        budget = Clock(goal.seconds)
+        if not best.meets(goal) and whole.width > FEW_VARIABLES and best.gap < 4 * POOR_GAP:
+            task = Task(goal.seconds / 3, max(goal.gap, 0.1 * GOOD_GAP), nodes=FEW_NODES)
+            if kernel := self._kernel(relaxation, y, 1):
+                self._try(kernel, task)
+        if not best.meets(goal):
+            self._prove(relaxation.strong_program(), goal._replace(seconds=budget.remaining))
+
+    def _relax(self, relaxation: Relaxation) -> bool:
+        """Whether the LP has an optimum."""
+        if not relaxation.solve():
+            return False
+        if self.is_hurried and self.best.x is None:
+            self.complete(np.ceil(relaxation.x - ABSOLUTE), gap=1.0)
+        return relaxation.strengthen()
+
+    def _widen(self, relaxation: Relaxation, y: Floats, effort: float) -> None:
+        """Search the kernel; then one of twice its size, and so on."""
+        best, good, fair = self.best, min(GOOD_GAP / effort, FAIR_GAP), FAIR_GAP / effort
+        is_worth_it, width = best.gap > good, 1
         while is_worth_it:
-            before = self.cost if width > 1 else math.inf  # a gain over the plain rounding says little
-            is_whole = duals is None or (width > 1 and width * count >= len(y))
-            part = self._restricted(np.round(y), order[: width * count])
-            self._try(self._program if is_whole else self._on_best_arcs(part, arc_costs, width * FIRST_ARCS), good)
-            enough = fair if relative_gap(self.cost, before) > good else POOR_GAP / effort
-            is_worth_it, width = not is_whole and self.gap > enough, 2 * width
+            before = best.cost if width > 1 else math.inf  # a gain over the plain rounding says little
+            if (kernel := self._kernel(relaxation, y, width)) is None:
+                self._prove(relaxation.strong_program(), Goal(good))
+                return
+            self._try(kernel, Task(gap=good))
+            enough = fair if relative_gap(best.cost, before) > good else POOR_GAP / effort
+            is_worth_it, width = best.gap > enough, 2 * width
 
-    def _relax(self) -> tuple[Floats, Floats | None]:
-        """The strengthened LP's solution, and its duals if the solver has any."""
-        links = strengthening.missing_links(self._layout)
-        wanted = strengthening.likely(self._layout, links)
-        for _ in range(LINK_ROUNDS):
-            self._program = strengthening.with_links(self._layout.program, links.where(wanted))
-            relaxed = self._solve(replace(self._program, integer=np.zeros(self._program.width, bool)))
-            if relaxed.x is None:
-                raise self._no_solution()
-            self.bound = max(self.bound, relaxed.bound)
-            if not (more := strengthening.broken(links, relaxed.x) & ~wanted).any():
-                break
-            wanted |= more
-        assert relaxed.x is not None
-        self.consider(relaxed.x)
-        return relaxed.x, relaxed.duals
+    def _kernel(self, relaxation: Relaxation, y: Floats, width: int) -> Program | None:
+        """The fractional sites and the most doubtful ones are free, on each client's best arcs. None for all of it."""
+        sites, x = np.flatnonzero(self._sites), self.best.x
+        is_open_question = np.abs(y - np.round(y)) > ABSOLUTE if x is None else np.abs(y - x) > ABSOLUTE
+        count = width * max(FIRST_FREE, int(is_open_question[sites].sum()))
+        if relaxation.duals is None or (width > 1 and count >= len(sites)):
+            return None
+        doubt, arc_costs = relaxation.doubts()
+        settled = sites[np.lexsort((doubt[sites], ~is_open_question[sites]))[count:]]
+        kernel = relaxation.strong_program().with_fixed(mask_of(settled, len(y)), np.round(y))
+        is_arc = (self._client >= 0) & ~self._sites & (kernel.lower == 0)
+        arcs = np.flatnonzero(is_arc & with_shut_arcs(kernel).free)
+        dropped = mask_of(arcs[~least_of_each(self._client[arcs], arc_costs[arcs], width * FIRST_ARCS)], len(y))
+        dropped &= (arc_costs > 0) if x is None else (arc_costs > 0) & (x == 0)
+        return kernel.with_fixed(dropped, kernel.lower)
 
-    def _reduced_costs(self, duals: Floats) -> tuple[Floats, Floats]:
-        """About how much it would cost to change each site's value, and to use each variable in full.
+    def _try(self, part: Program, task: Task) -> None:
+        self.best.check(self.best.attempt(part, self._conditioned.units, self._engine(), task))
 
-        A site's is its reduced cost, less what its arcs would gain. The duals of its own links would hide that gain.
-        """
-        program, links = self._program, self._layout.links
-        single = (program.lengths == 2) & program.rows_with(self._layout.sites) & (program.row_sign == 0)
-        most = implied_upper(program)
-        reduced = program.cost - np.where(single, 0, duals) @ program.matrix
-        in_full = reduced * np.where(np.isfinite(most), most, 1)
-        arc, gate = np.unique([links.arc, links.gate], axis=1)
-        return np.abs(reduced + np.bincount(gate, np.minimum(in_full, 0)[arc], program.width))[self._sites], in_full
-
-    def _restricted(self, y: Floats, free: Ints) -> Program:
-        """With the sites fixed at y, except the free ones."""
-        values = np.zeros(self._program.width)
-        values[self._sites] = y
-        return self._with_fixed(mask_of(np.delete(self._sites, free), len(values)), values)
-
-    def _on_best_arcs(self, program: Program, costs: Floats, count: int) -> Program:
-        """Each client keeps that many of its arcs from sites, and those that it uses in the best solution."""
-        from_site = self._layout.network.last_legs & mask_of(self._layout.links.arc, program.width)
-        arcs = np.flatnonzero(from_site & (program.lower == 0) & (program.upper > 0))
-        dropped = mask_of(arcs[~least_of_each(self._layout.network.supplies[arcs], costs[arcs], count)], len(costs))
-        dropped &= costs > 0 if self.x is None else (costs > 0) & (self.x == 0)
-        return replace(program, upper=np.where(dropped, 0, program.upper))
-
-    def _try(self, program: Program, gap: float) -> None:
-        """Let the solver search the whole program, or a part of it."""
-        is_whole = np.array_equal([program.lower, program.upper], [self._program.lower, self._program.upper])
-        fits = self.x is not None and ((program.lower <= self.x) & (self.x <= program.upper)).all()
-        solved = solve_program(program, self._solver, self._clock, gap, self.x if fits else None)
-        if is_whole and solved.status != "infeasible":
-            self.bound = max(self.bound, solved.bound)
-        if solved.x is not None and not self.consider(solved.x):
-            self._repair(solved.x)
-        if solved.status in ("feasible", "limit"):
-            raise OutOfTime
-        if is_whole and self.x is None:
-            raise self._no_solution() if solved.x is None else self._untrusted(solved.x)
-
-    def _repair(self, x: Floats) -> None:
-        """A solver's nearly closed site can leak through a big M. So fix the integers, and solve for the rest again."""
-        solved = solve_program(self._with_fixed(self._program.integer, np.round(x)), self._solver, self._clock)
-        if solved.x is not None:
-            self.consider(solved.x)
-
-    def _with_fixed(self, columns: Mask, values: Floats) -> Program:
-        program, links = self._program, self._layout.links
-        values = np.clip(values, program.lower, program.upper)
-        lower, upper = np.where(columns, values, program.lower), np.where(columns, values, program.upper)
-        shut = links.arc[(upper[links.gate] <= 0) & self._layout.is_linked]
-        upper[shut] = lower[shut]
-        return replace(program, lower=lower, upper=upper)
-
-    def _solve(self, program: Program) -> Solved:
-        solved = solve_program(program, self._solver, self._clock)
-        if solved.status in ("feasible", "limit"):
-            raise OutOfTime
-        return solved
-
-    def _no_solution(self) -> Exception:
-        """Solvers do not always tell an infeasible model from an unbounded one, but without costs there is no doubt."""
-        if self.x is None and self._solve(replace(self._program, cost=np.zeros(self._program.width))).x is None:
-            return InfeasibleError(f"The model is infeasible, says the solver {self._solver.name!r}.")
-        return InputError("The model is unbounded: its objective can be improved without end.")
-
-    def _untrusted(self, x: Floats) -> SolverError:
-        broken = some(violations(self._written, tidied(self._program, x)))
-        return SolverError(f"The solution from {self._solver.name!r} breaks {broken}. Is a big M far too large?")
+    def _prove(self, whole: Program, goal: Goal) -> None:
+        best, units = self.best, self._conditioned.units
+        prove(best, whole, units, self._engine(), goal, is_start_good=best.gap < POOR_GAP)
+        if best.x is None:  # our own seconds are no reason to come back with nothing
+            prove(best, whole, units, self._engine(), ANY_SOLUTION)
 
 
-def _rounded(y: Floats) -> Floats:
-    """Round up the largest fractions, as many as make up their sum."""
-    rounded = np.floor(y + ABSOLUTE)
-    fraction = y - rounded
+def _rounded(x: Floats, sites: Mask) -> Floats:
+    """Round up the sites with the largest fractions, as many as make up their sum."""
+    rounded = np.floor(x + ABSOLUTE)
+    fraction = np.where(sites, x - rounded, 0)
     rounded[np.argsort(-fraction, kind="stable")[: max(0, math.ceil(fraction.sum() - 1e-3))]] += 1
     return rounded

@@ -1,0 +1,47 @@
+"""What is asked of a solver, and what it answers."""
+
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl.data.program import Program
+
+Status = Literal["optimal", "spent", "late", "interrupted", "infeasible", "unbounded"]
+
+
+class Task(NamedTuple):
+    """A solver may ignore ``nodes``, and the two hints.
+
+    ``is_start_good`` says that only the proof is left. ``is_sequel`` says that this LP is the last one, with other
+    bounds or with further rows.
+    """
+
+    seconds: float = np.inf
+    gap: float = 0.0
+    abs_gap: float = 0.0
+    start: Floats | None = None
+    nodes: int | None = None
+    is_start_good: bool = False
+    is_sequel: bool = False
+
+
+class Solved(NamedTuple):
+    """The status "optimal" is to within the task's gaps. A solver is "late" after its seconds, "spent" after its nodes.
+
+    ``duals`` come only with an LP, and not from every solver.
+    """
+
+    status: Status
+    bound: float = -np.inf
+    x: Floats | None = None
+    duals: Floats | None = None
+
+
+class Engine(Protocol):
+    """If it ``keeps_basis``, a sequel takes next to no time."""
+
+    name: str
+    keeps_basis: bool
+
+    def solve(self, program: Program, task: Task) -> Solved: ...
