@@ -57,7 +57,8 @@ class Relaxation:
         x, plain, columns = self.x, self._scaled.plain, self._scaled.columns
         while True:
             y = x[columns]
-            fraction = np.where(self._sites[columns] & (np.abs(y - np.round(y)) > ABSOLUTE), y - np.floor(y), 0)
+            is_open_question = (self._sites & self._program.integer)[columns] & plain.free
+            fraction = np.where(is_open_question & (np.abs(y - np.round(y)) > ABSOLUTE), y - np.floor(y), 0)
             if not (count := np.count_nonzero(fraction)):
                 return x
             self._add_links(x, 0)
