@@ -3,9 +3,11 @@
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
-from pyomo_ufl.relaxation.capacitated_lagrangian import BOUND, Climb, Sales, climb, flip_costs
+from pyomo_ufl.relaxation.capacitated_lagrangian import BOUND, STRIDE, Climb, Sales, climb, flip_costs
 from pyomo_ufl.relaxation.supply import SupplyNetwork
 
+SLIDE = 0.01  # of the prices: the first shift that is tried
+RESUME = 0.05
 SLICE = 3_000_000  # links, between looks at the clock
 
 
@@ -61,6 +63,26 @@ class CapacitatedAscent:
             )
             steps -= at_once
         return float(at.pace[BOUND])
+
+    def slide(self, state: Ints, at: Climb) -> None:
+        """Raise or lower all the prices below each level alike, as far as that pays.
+
+        While the chosen sites are full this changes no sale, so it is a long valley that short steps hardly follow.
+        """
+        network, clients = self.network, len(self.network.clients)
+        for t in range(network.view.depth if clients else 0):
+            below = np.arange(len(self.floor)) < clients + network.supply.first[t]
+            first = SLIDE * self.money / network.supply.demand
+            for shift in (-first, first):
+                before = at.pace[BOUND]
+                while (trial := self.start(state, at.prices + shift * below, 0)).pace[BOUND] > at.pace[BOUND] + abs(
+                    shift * network.supply.demand * 1e-6
+                ) and abs(shift) < 1e3 * first:
+                    at.prices[:], at.values[:], at.y[:] = trial.prices, trial.values, trial.y
+                    at.pace[BOUND], shift = trial.pace[BOUND], 2 * shift
+                if at.pace[BOUND] > before:
+                    at.pace[STRIDE] = max(at.pace[STRIDE], RESUME) if abs(shift) > 2 * first else at.pace[STRIDE]
+                    break
 
     def flip_costs(self, state: Ints, at: Climb) -> Floats:
         """By how much the bound rises if a free site is made to differ from the best set."""

@@ -95,6 +95,7 @@ class CapacitatedSearch:
                 self.root_bound = math.inf
                 return
             ascent.rescale(at, self.cost - at.pace[BOUND])
+            ascent.slide(state, at)
             ascent.widen(
                 at,
                 int(4 * self.network.supply.first[1] / max(at.average[self.network.view.spans[0]].sum(), 1))
