@@ -68,7 +68,12 @@ def summing(function: Callable[P, T]) -> Callable[P, T]:
 def inner(function: Callable[P, T], **options: Any) -> Callable[P, T]:
     """An unmanaged kernel for other kernels to call. It has no entry from Python, which halves the time to compile."""
     function.py_func = function  # type: ignore[attr-defined]  # for the digest of its callers
-    return register_jitable(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    return register_jitable(error_model="numpy", no_cfunc_wrapper=True, **{"_nrt": False} | options)(function)
+
+
+def allocating(function: Callable[P, T]) -> Callable[P, T]:
+    """An inner kernel that makes arrays of its own."""
+    return inner(function, _nrt=True)
 
 
 def inlined(function: Callable[P, T]) -> Callable[P, T]:

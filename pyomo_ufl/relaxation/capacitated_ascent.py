@@ -3,11 +3,15 @@
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
-from pyomo_ufl.relaxation.capacitated_lagrangian import BOUND, STRIDE, Climb, Sales, climb, flip_costs
+from pyomo_ufl.relaxation.capacitated_lagrangian import Climb, Sales, climb, evaluate, flip_costs, keep_within_lists
 from pyomo_ufl.relaxation.supply import SupplyNetwork
+from pyomo_ufl.relaxation.volume import BOUND, STEPS, STRIDE
 
 SLIDE = 0.01  # of the prices: the first shift that is tried
-RESUME = 0.05
+MOST_SHIFTS = 10
+RESUME = 0.05  # the stride after a long slide
+CHOICES = 4  # open sites that a client's list holds, on average
+CALL = 30_000  # the work of calling a kernel
 SLICE = 3_000_000  # links, between looks at the clock
 
 
@@ -41,48 +45,53 @@ class CapacitatedAscent:
             prices = np.where(np.isfinite(least), least, prices)
         return prices
 
-    def start(self, state: Ints, prices: Floats, stride: float) -> Climb:
+    def start(self, state: Ints, prices: Floats, stride: float, blend: float = 0.1) -> Climb:
         """A climb that stands at these prices."""
-        values, y, average = np.zeros((3, len(state)))
-        at = Climb(prices.copy(), values, y, np.zeros(len(prices)), average, np.array([-np.inf, stride, 0, 0]))
-        self.climb(state, at, np.inf, np.inf, 1)
-        return at
+        supply, prices, (values, y) = self.network.supply, np.maximum(prices, self.floor), np.zeros((2, len(state)))
+        self.network.clock.check()
+        keep_within_lists(supply, state, prices)
+        slope = np.empty(len(prices))
+        bound, work = evaluate(supply, state, self.is_single, prices, self.sales, values, y, slope)
+        self.work += CALL + work
+        return Climb(prices, values, y, slope, y.copy(), np.array([bound, stride, blend, 0, 0, bound]))
 
-    def climb(
-        self, state: Ints, at: Climb, target: float, enough: float, steps: int, blend: float = 0.1, patience: int = 10
-    ) -> float:
+    def climb(self, state: Ints, at: Climb, target: float, enough: float, steps: int) -> float:
         """Step towards ``target``, the cost of a solution or inf, until the bound is ``enough``. Returns the bound."""
-        supply = self.network.supply
+        supply, ceiling = self.network.supply, np.full(len(self.floor), np.inf)
+        if self.network.view.depth == 1:
+            ceiling[: len(supply.horizon)] = supply.horizon
         at_once = max(1, SLICE // (len(supply.links.end) + 1))
         while steps > 0 and at.pace[BOUND] < enough:
             self.network.clock.check()
-            aim = min(target, at.pace[BOUND] + self.money) if at.pace[BOUND] > -np.inf else np.inf
-            self.work += 20_000 + climb(
-                *(supply, state, self.is_single, self.sales, at, self.floor, self._scale),
-                *(float(aim), float(enough), min(steps, at_once), blend, patience),
+            self.work += CALL + climb(
+                *(supply, state, self.is_single, self.sales, at, self.floor, ceiling, self._scale),
+                *(float(min(target, at.pace[BOUND] + self.money)), float(enough), min(steps, at_once)),
             )
             steps -= at_once
         return float(at.pace[BOUND])
 
-    def slide(self, state: Ints, at: Climb) -> None:
-        """Raise or lower all the prices below each level alike, as far as that pays.
+    def slide(self, state: Ints, at: Climb) -> bool:
+        """Raise or lower all the prices below each level alike, as far as that pays. Returns whether they went far.
 
         While the chosen sites are full this changes no sale, so it is a long valley that short steps hardly follow.
         """
-        network, clients = self.network, len(self.network.clients)
+        network, clients, is_far = self.network, len(self.network.clients), False
         for t in range(network.view.depth if clients else 0):
             below = np.arange(len(self.floor)) < clients + network.supply.first[t]
-            first = SLIDE * self.money / network.supply.demand
-            for shift in (-first, first):
-                before = at.pace[BOUND]
-                while (trial := self.start(state, at.prices + shift * below, 0)).pace[BOUND] > at.pace[BOUND] + abs(
-                    shift * network.supply.demand * 1e-6
-                ) and abs(shift) < 1e3 * first:
-                    at.prices[:], at.values[:], at.y[:] = trial.prices, trial.values, trial.y
-                    at.pace[BOUND], shift = trial.pace[BOUND], 2 * shift
-                if at.pace[BOUND] > before:
-                    at.pace[STRIDE] = max(at.pace[STRIDE], RESUME) if abs(shift) > 2 * first else at.pace[STRIDE]
-                    break
+            shift = below * SLIDE * self.money / network.supply.demand
+            is_far |= (self._follow(state, at, -shift) or self._follow(state, at, shift)) > 1
+        if is_far:
+            at.pace[STRIDE] = max(at.pace[STRIDE], RESUME)
+        return is_far
+
+    def _follow(self, state: Ints, at: Climb, shift: Floats) -> int:
+        """Take this step, and ever longer ones, while the bound rises. Returns how many were taken."""
+        for taken in range(MOST_SHIFTS):
+            trial = self.start(state, at.prices + shift * 2**taken, 0.0)
+            if not trial.pace[BOUND] > at.pace[BOUND] + 1e-8 * self.money * 2**taken:
+                return taken
+            at.prices[:], at.values[:], at.y[:], at.pace[BOUND] = *trial[:3], trial.pace[BOUND]
+        return MOST_SHIFTS
 
     def flip_costs(self, state: Ints, at: Climb) -> Floats:
         """By how much the bound rises if a free site is made to differ from the best set."""
@@ -107,11 +116,13 @@ class CapacitatedAscent:
         members = np.maximum(abs(network.matrix) @ at.average, 1)
         self._scale[customers:] = (of_site + spread[customers:]) / members
 
-    def widen(self, at: Climb, at_least: int = 0) -> None:
-        """Lengthen the lists if a price comes near the end of its own."""
+    def widen(self, at: Climb) -> None:
+        """Lengthen the lists if a price comes near the end of its own, or one has too few open sites."""
         network, clients = self.network, len(self.network.clients)
         if network.is_whole:
             return
+        first = network.view.spans[0]
+        at_least = int(CHOICES * first.stop / max(at.average[first].sum(), 1)) if at.pace[STEPS] else 0
         reach = at.prices[:clients] - self._least_onward(at.prices, network.supply.room > 0)
         below = network.links_below(reach + 1e-9 * np.abs(reach))
         is_cramped = (1.2 * below + 1 > network.length) | (network.length < at_least)

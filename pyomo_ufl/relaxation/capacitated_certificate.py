@@ -12,8 +12,7 @@ from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.data.precision import BOUND_ERROR
 from pyomo_ufl.data.view import View
 from pyomo_ufl.relaxation.capacitated_lagrangian import Sales, evaluate
-from pyomo_ufl.relaxation.selection import SHORT
-from pyomo_ufl.relaxation.supply import OPEN, Supply, SupplyNetwork
+from pyomo_ufl.relaxation.supply import OPEN, SHORT, Supply, SupplyNetwork
 
 
 def capacity_bound(view: View, prices: Floats) -> float:

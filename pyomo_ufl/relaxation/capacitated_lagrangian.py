@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints
-from pyomo_ufl._support.compiling import inlined, kernel, unmanaged, unsigned
+from pyomo_ufl._support.compiling import allocating, inlined, inner, kernel, unmanaged, unsigned
 from pyomo_ufl.data.precision import BOUND_ERROR
 from pyomo_ufl.relaxation.knapsack import fill, pack
 from pyomo_ufl.relaxation.selection import select
 from pyomo_ufl.relaxation.supply import CLOSED, FREE, OPEN, Supply
+from pyomo_ufl.relaxation.volume import BOUND, STRIDE, learn, move
 
 
 class Sales(NamedTuple):
@@ -46,7 +47,7 @@ def _gather(links: tuple, prices: Floats, i: int, own: float, least: float, cust
     return np.int64(stop)  # type: ignore[return-value]
 
 
-@unmanaged
+@inner
 def sell(supply: Supply, prices: Floats, i: int, own: float, sales: Sales) -> tuple[float, float]:
     """The most that site i earns from divisible sales, and what one more unit of room would add."""
     size, room, first = supply.size, supply.room[i], supply.links.start[i]
@@ -71,7 +72,7 @@ def sell(supply: Supply, prices: Floats, i: int, own: float, sales: Sales) -> tu
     return income, critical
 
 
-@kernel
+@allocating
 def sell_whole(supply: Supply, prices: Floats, i: int, sales: Sales) -> tuple[float, int]:
     """No less than the most that site i earns from whole clients, and the work done."""
     first, customer, gain = supply.links.start[i], sales.customer, sales.amount
@@ -154,7 +155,7 @@ def flip_costs(supply: Supply, state: Ints, values: Floats, y: Floats, rise: Flo
 
 class Climb(NamedTuple):
     """The state of the volume algorithm: the best ``prices`` with their ``values`` and set ``y``, and running averages
-    of the subgradients and of the sets. ``pace`` holds the bound, the stride, the failures in a row, and the steps.
+    of the subgradients and of the sets. ``pace`` is as in ``volume``.
     """
 
     prices: Floats
@@ -165,9 +166,6 @@ class Climb(NamedTuple):
     pace: Floats
 
 
-BOUND, STRIDE, FAILURES, STEPS = range(4)
-
-
 @kernel
 def climb(
     supply: Supply,
@@ -176,55 +174,38 @@ def climb(
     sales: Sales,
     at: Climb,
     floor: Floats,
+    ceiling: Floats,
     scale: Floats,
     target: float,
     enough: float,
     steps: int,
-    blend: float,
-    patience: int,
 ) -> int:
     """Take so many steps towards ``target``, or stop at a bound that is ``enough``. Returns the work done."""
     trial, slope = np.empty(len(floor)), np.empty(len(floor))
-    values, y, pace, work = np.zeros(len(state)), np.zeros(len(state)), at.pace, 0
+    values, y, pace, work = np.empty(len(state)), np.empty(len(state)), at.pace, 0
+    for i in range(len(y)):
+        values[i] = 0.0
     for _ in range(steps):
-        _step(supply, state, at, floor, scale, pace[STRIDE] * (target - pace[BOUND]) if pace[STEPS] else 0.0, trial)
+        move(at.prices, at.direction, scale, pace[STRIDE] * (target - pace[BOUND]), floor, ceiling, trial)
+        keep_within_lists(supply, state, trial)
         bound, evaluating = evaluate(supply, state, is_single, trial, sales, values, y, slope)
-        work, pace[STEPS] = work + evaluating, pace[STEPS] + 1
-        share, agreement = max(blend, 1 / pace[STEPS]), 0.0
-        for r in range(len(trial)):
-            agreement += scale[r] * at.direction[r] * slope[r]
-            at.direction[r] += share * (slope[r] - at.direction[r])
-        for i in range(len(y)):
-            at.average[i] += share * (y[i] - at.average[i])
-        if bound > pace[BOUND]:
-            pace[BOUND], pace[FAILURES] = bound, 0
+        work += evaluating
+        if learn(pace, at.direction, scale, at.average, target, bound, slope, y):
             for r in range(len(trial)):
                 at.prices[r] = trial[r]
             for i in range(len(y)):
                 at.values[i], at.y[i] = values[i], y[i]
-            if agreement >= 0:
-                pace[STRIDE] = min(2.0, 1.1 * pace[STRIDE])
-        else:
-            pace[FAILURES] += 1
-            if pace[FAILURES] % patience == 0:
-                pace[STRIDE] *= 0.66
         if pace[BOUND] >= min(enough, target):
             break
     return work
 
 
 @unmanaged
-def _step(supply: Supply, state: Ints, at: Climb, floor: Floats, scale: Floats, rise: float, trial: Floats) -> None:
-    """Go as far as would raise the bound by ``rise`` if it were linear, but let no unlisted link earn anything."""
-    clients, prices, direction, steepness = len(supply.horizon), at.prices, at.direction, 0.0
-    for r in range(len(trial)):
-        steepness += (direction[r] > 0 or prices[r] > floor[r]) * scale[r] * direction[r] ** 2
-    length = rise / steepness if steepness > 1e-12 * rise else 0.0
-    for r in range(len(trial)):
-        trial[r] = max(prices[r] + length * scale[r] * direction[r], floor[r])
-    onward = np.inf if len(supply.most) > 1 else 0.0
+def keep_within_lists(supply: Supply, state: Ints, prices: Floats) -> None:
+    """Lower the prices of the clients until no unlisted link earns anything."""
+    clients, onward = len(supply.horizon), np.inf if len(supply.most) > 1 else 0.0
     for i in range(supply.first[1] if len(supply.most) > 1 else 0):
         if state[i] != CLOSED and supply.room[i] > 0:
-            onward = min(onward, trial[clients + i])
+            onward = min(onward, prices[clients + i])
     for j in range(clients):
-        trial[j] = min(trial[j], supply.horizon[j] + onward)
+        prices[j] = min(prices[j], supply.horizon[j] + onward)

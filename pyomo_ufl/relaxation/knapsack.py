@@ -3,13 +3,13 @@
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
-from pyomo_ufl._support.compiling import kernel, unmanaged, unsigned
+from pyomo_ufl._support.compiling import allocating, inner, unsigned
 
 MOST_STATES = 500
 MOST_FLIPS = 62  # a state notes its flips in the bits of one number
 
 
-@unmanaged
+@inner
 def fill(item: Ints, gain: Floats, size: Floats, first: int, stop: int, room: float) -> tuple[int, float]:
     """Move the items with the most ``gain`` for each unit to the front of ``first:stop``, until they fill the room.
 
@@ -38,7 +38,7 @@ def fill(item: Ints, gain: Floats, size: Floats, first: int, stop: int, room: fl
     return first, room
 
 
-@kernel
+@allocating
 def ranking(keys: Floats) -> Ints:
     """The positions in rising order of the keys, by a Shell sort, which compiles far sooner than numba's own."""
     order, stride = np.arange(len(keys)), 1
@@ -56,7 +56,7 @@ def ranking(keys: Floats) -> Ints:
     return order
 
 
-@kernel
+@allocating
 def pack(gain: Floats, size: Floats, room: float, taken: Mask) -> tuple[float, int]:
     """Take whole items, each with a positive ``gain`` for each unit of its positive ``size``, for the most in all.
 
@@ -71,7 +71,7 @@ def pack(gain: Floats, size: Floats, room: float, taken: Mask) -> tuple[float, i
         taken[order[up]] = True
         room -= size[order[up]]
         up += 1
-    work = 30 * count
+    work = 200 + int(8 * count * np.log2(count + 1))
     if up == count:
         return 0.0, work
     # The states are changes to the greedy packing, in two lists that take turns, by rising weight and profit.
@@ -91,7 +91,7 @@ def pack(gain: Floats, size: Floats, room: float, taken: Mask) -> tuple[float, i
         more_weight, more_profit = sign * size[k], sign * size[k] * gain[k]
         adding, removing = gain[order[up]] if up < count else 0.0, gain[order[down]] if down >= 0 else np.inf
         new = kept = 2 * MOST_STATES - old
-        same, other, stop, highest, hope = old, old, old + states, -np.inf, 0.0
+        same, other, stop, highest, hope, noted = old, old, old + states, -np.inf, 0.0, 0
         while same < stop or other < stop:
             if other == stop or (same < stop and weight[same] <= weight[other] + more_weight):
                 w, p, f = weight[same], profit[same], flips[same]
@@ -106,9 +106,9 @@ def pack(gain: Floats, size: Floats, room: float, taken: Mask) -> tuple[float, i
                 most = p + (room - w) * (adding if w <= room else removing)
                 if most > best:
                     weight[kept], profit[kept], flips[kept], hope = w, p, f, max(hope, most)
-                    kept += 1
+                    kept, noted = kept + 1, noted | f
         flipped[core], work = k, work + 10 * states
-        old, states, core = new, kept - new, core + 1
+        old, states, core = new, kept - new, core + ((noted | best_flips) >> core)
     for bit in range(core):
         if best_flips >> bit & 1:
             taken[flipped[bit]] = not taken[flipped[bit]]

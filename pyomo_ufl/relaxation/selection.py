@@ -3,14 +3,12 @@
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints
-from pyomo_ufl._support.compiling import kernel
+from pyomo_ufl._support.compiling import allocating
 from pyomo_ufl.relaxation.knapsack import pack, ranking
-from pyomo_ufl.relaxation.supply import FREE, OPEN
-
-SHORT = 1 - 1e-12  # of the demand: what a sum of capacities may round down to
+from pyomo_ufl.relaxation.supply import FREE, OPEN, SHORT
 
 
-@kernel
+@allocating
 def select(
     values: Floats, room: Floats, state: Ints, demand: float, fewest: int, most: int, y: Floats
 ) -> tuple[float, int]:
@@ -33,7 +31,7 @@ def select(
     return least, work + packing
 
 
-@kernel
+@allocating
 def _by_count(
     values: Floats, weight: float, rate: float, room: Floats, state: Ints, fewest: int, most: int, y: Floats
 ) -> tuple[float, float]:
@@ -56,7 +54,7 @@ def _by_count(
     return total, held
 
 
-@kernel
+@allocating
 def _by_room(values: Floats, room: Floats, state: Ints, demand: float, y: Floats) -> tuple[float, int, int]:
     """Open all, and then close those that save most within the spare room. Returns the bound, count and work."""
     site, saving, size = np.empty(len(y), np.int64), np.empty(len(y)), np.empty(len(y))
@@ -80,7 +78,7 @@ def _by_room(values: Floats, room: Floats, state: Ints, demand: float, y: Floats
     return total, count, work
 
 
-@kernel
+@allocating
 def _by_both(
     values: Floats,
     room: Floats,

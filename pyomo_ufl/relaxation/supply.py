@@ -20,7 +20,9 @@ from pyomo_ufl.data.view import View
 
 CLOSED, OPEN, FREE = 0, 1, 2
 LEEWAY = 1e-13  # so that demands of 0.1 and 0.2 fit a capacity of 0.3
+SHORT = 1 - 1e-12  # of the demand: what a sum of capacities may round down to
 FEW_LINKS = 20_000  # so many are all listed from the start
+FIRST_LENGTH = 8
 
 
 class Supply(NamedTuple):
@@ -95,9 +97,10 @@ class SupplyNetwork:
         self.matrix = sparse.vstack([reach, own], "csr")
         self._limit = np.append(np.full(self.idle_rows, -1.0), limit)
         self._fewest, self._most = np.array([level.open_range for level in view.levels], np.int64).T.copy()
+        self._fewest = np.maximum(self._fewest, [self._fewest_that_hold(span) for span in view.spans])
         width = len(view.first.labels)
         is_small = busy.costs.most_links() <= FEW_LINKS
-        self.length = np.full(len(self.clients), width if is_small else min(width, 8))
+        self.length = np.full(len(self.clients), width if is_small else min(width, FIRST_LENGTH))
         self.supply = self._listed(self.length)
 
     @property
@@ -155,7 +158,7 @@ class SupplyNetwork:
             member[span] = 1
             unit = float(supply.room[span].mean()) or 1.0
             rows += [member, -member, -member * supply.room / unit]
-            limit += [supply.most[t], -supply.fewest[t], -supply.demand * (1 - 1e-12) / unit]
+            limit += [supply.most[t], -supply.fewest[t], -supply.demand * SHORT / unit]
         matrix = sparse.vstack([self.matrix, sparse.csr_array(np.array(rows))], "csr")
         return by_site(matrix), np.append(supply.limit, limit)
 
@@ -164,6 +167,10 @@ class SupplyNetwork:
         if self.view.depth == 1 or len(self.clients) == len(self.view.clients):
             return True
         return bool(np.isfinite(self.view.route(is_open)[1]).all())
+
+    def _fewest_that_hold(self, span: slice) -> int:
+        held = np.append(0, np.cumsum(np.sort(self._room[span])[::-1]))
+        return int(np.searchsorted(held, self.view.demand.sum() * SHORT))
 
     def _onward(self) -> Floats:
         """What a unit costs at least from each site up to the top."""

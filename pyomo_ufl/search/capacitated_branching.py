@@ -19,7 +19,7 @@ STEPS = 20  # in one round at a node
 ROUNDS = 5
 NODE_WORK = 100_000
 MOST_NUMBERS = 30_000_000  # in the waiting nodes, beyond which the search goes depth first
-STRIDE, BLEND, PATIENCE = 0.5, 0.1, 5
+STRIDE, BLEND = 0.3, 0.2
 
 
 class Judge(Protocol):
@@ -79,10 +79,10 @@ class SiteTree:
         self.nodes, ascent.work = self.nodes + 1, ascent.work + NODE_WORK
         if not propagate(judge.rules, state):
             return []
-        at = ascent.start(state, node.prices, STRIDE)
+        at = ascent.start(state, node.prices, STRIDE, BLEND)
         bound = ascent.climb(state, at, judge.cost, judge.cutoff, 0)
         for _ in range(ROUNDS):
-            before, bound = bound, ascent.climb(state, at, judge.cost, judge.cutoff, STEPS, BLEND, PATIENCE)
+            before, bound = bound, ascent.climb(state, at, judge.cost, judge.cutoff, STEPS)
             if bound >= judge.cutoff:
                 return []
             if bound - before < 0.3 * (judge.cutoff - bound):

@@ -6,7 +6,7 @@ An estimate lets every other site take any amount at its present price, so it er
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
-from pyomo_ufl._support.compiling import inlined, kernel, unsigned
+from pyomo_ufl._support.compiling import allocating, inlined, kernel, unsigned
 from pyomo_ufl.relaxation.capacitated_lagrangian import Sales, sell
 from pyomo_ufl.relaxation.supply import Supply
 from pyomo_ufl.search.site_rules import Rules, add_site, excess_of
@@ -74,7 +74,7 @@ def hopeful_moves(
     return moves[:count], hopes[:count]
 
 
-@kernel
+@allocating
 def _two_cheapest(supply: Supply, is_open: Mask, site_prices: Floats, ceiling: float) -> tuple[Floats, Floats, Ints]:
     """Each customer's least price at an open site, its next, and the site of the least."""
     (start, end, cost), customers = supply.links, len(supply.size)

@@ -9,7 +9,7 @@ from pyomo_ufl.relaxation.supply import Supply
 from pyomo_ufl.search.transport import Shipments
 
 CHOICES = 8  # sites for each client
-STEP_WORK = 70
+STEP_WORK = 100
 
 
 def assign(

@@ -8,8 +8,9 @@ from pyomo_ufl.relaxation.supply import FREE
 from pyomo_ufl.search.capacitated_branching import SiteTree
 from pyomo_ufl.search.run import Answer
 
-WORK = 1_000_000_000  # about a second
+WORK = 800_000_000  # about a second, for each level
 CLIENTS = 1_000  # beyond so many, the work grows with their number
+DIVE = 0.3
 
 
 def auto(run: CapacitatedRun) -> Answer:
@@ -20,29 +21,37 @@ def auto(run: CapacitatedRun) -> Answer:
 def improve(run: CapacitatedRun) -> SiteTree:
     """Find a good solution, and the bound that prices prove. Returns the tree of the branching that it has begun."""
     search, view = run.search, run.view
-    search.begin()
+    run.begin()
     if run.given is not None:
-        search.round(run.given)
+        search.round(run.given, descend=False)
     search.ascend()
     assert search.root is not None
-    run.certify()
-    budget = run.settings.effort * WORK * view.depth**2 * min(max(1, len(view.clients) / CLIENTS), 30)
+    scale = min(max(1, len(view.clients) / CLIENTS) ** 0.75, 30)
+    search.budget = search.work + run.settings.effort * WORK * view.depth * scale
     tree = SiteTree(search.ascent, search, run.network.state, search.root.prices, search.root_bound)
     if search.root_bound < search.cutoff:
-        search.round(search.root.average)
         search.is_movable = search.core() == FREE
-        search.dive(0.3)
-    assigning = 0
-    while search.work < budget and search.root_bound < search.cutoff:
-        if not tree.is_finished:
-            tree.step()
-        if tree.is_finished or assigning < 0.5 * search.work:
-            before = search.work
-            if not search.assign_next() and tree.is_finished:
-                break
-            assigning += search.work - before
+        search.dive(DIVE)
+    if search.root_bound < search.cutoff:
+        search.round(search.root.average)
+    _branch_and_assign(run, tree)
     if run.best is None and tree.bound == np.inf:
         raise infeasible(run)
     if run.best is None:
         solve_core(run, np.inf)
     return tree
+
+
+def _branch_and_assign(run: CapacitatedRun, tree: SiteTree) -> None:
+    """With single sourcing, half of the work goes to assigning the clients of the sets that the tree comes across."""
+    search, assigning = run.search, 0
+    while search.work < search.budget and tree.bound < search.cutoff:
+        if not tree.is_finished:
+            tree.step()
+        if run.view.depth > 1:  # no prices are reported, so the bound need not be theirs
+            run.prove(tree.bound)
+        if tree.is_finished or assigning < 0.5 * search.work:
+            before = search.work
+            if not search.assign_next() and tree.is_finished:
+                return
+            assigning += search.work - before

@@ -35,6 +35,7 @@ def exact(run: CapacitatedRun, *, gap: float = 0.0) -> Answer:
 
 
 def _branch(run: CapacitatedRun, tree: SiteTree, work: float) -> None:
+    run.search.budget = work
     run.prove(tree.bound)
     while not tree.is_finished and run.search.work < work:
         tree.step()

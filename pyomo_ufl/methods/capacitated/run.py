@@ -64,14 +64,19 @@ class CapacitatedRun(Run):
             prices[network.idle_clients] = root.prices[network.customers :][: network.idle_rows]
             self.prove(bound_of_prices(network, prices), prices)
 
-    def fall_back(self) -> None:
+    def begin(self) -> None:
+        """A first solution and a first bound. Every stop needs them, so they are never cut short."""
         with self.network.ignoring_the_clock():
-            if self.search.found is None:
-                self.search.begin()
+            self.certify()
+            self.search.begin()
+
+    def fall_back(self) -> None:
+        """It adds nothing to a run that has begun, so that a later stop never gives less."""
+        if self.search.found is None and self.search.root is None:
+            self.begin()
         if self.search.found is None:
             raise SolverError("No solution was found in time. The instance may have one: allow more time.")
         self.consider(self.search.found.is_open)
-        self.certify()
 
     def polished(self, is_open: Mask) -> Mask:
         return is_open

@@ -8,8 +8,9 @@ import numpy as np
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl.backends.solver import PROOF_GAP
 from pyomo_ufl.relaxation.capacitated_ascent import CapacitatedAscent
-from pyomo_ufl.relaxation.capacitated_lagrangian import BOUND, STRIDE, Climb
+from pyomo_ufl.relaxation.capacitated_lagrangian import Climb
 from pyomo_ufl.relaxation.supply import CLOSED, FREE, OPEN, SupplyNetwork
+from pyomo_ufl.relaxation.volume import BOUND, STRIDE
 from pyomo_ufl.search.capacitated_moves import NO_SITE, hopeful_moves
 from pyomo_ufl.search.run import Run
 from pyomo_ufl.search.single_sourcing import assign
@@ -18,8 +19,10 @@ from pyomo_ufl.search.transport import Shipments, Transport
 
 ROUND = 30  # steps of the ascent between reviews
 MOST_ROUNDS = 100
-FAILURES = 30  # moves in a row that end a local search
+FIRST_STRIDE, FIRST_BLEND = 0.05, 0.3
+FAILURES = 30  # moves in a row that end a local search, or as many as there are open sites
 SWEEPS = 100  # of the first annealing for a set of sites
+TRIES = 6  # annealings of one set, each twice as long as the last
 INFEASIBLE = (math.inf, math.inf)
 
 
@@ -30,7 +33,8 @@ class Found(NamedTuple):
 
 
 class CapacitatedSearch:
-    """``found`` is the best solution, and ``root`` the ascent on the whole instance. It aims at a relative ``gap``.
+    """``found`` is the best solution, and ``root`` the ascent on the whole instance. It aims at a relative ``gap``,
+    and improves no solution once its ``work`` is beyond the ``budget``.
 
     A set of sites is rated by its shortage and then its cost with split demand. With single sourcing, the sets that
     rate well wait in a pool for their clients to be assigned.
@@ -45,7 +49,7 @@ class CapacitatedSearch:
         )
         self.found: Found | None = None
         self.root: Climb | None = None
-        self.root_bound, self.own_work = -math.inf, 0
+        self.root_bound, self.own_work, self.budget = -math.inf, 0, math.inf
         self.is_movable = network.state == FREE
         self._ratings: dict[bytes, tuple[float, float]] = {}
         self._pool: dict[bytes, int] = {}
@@ -79,38 +83,33 @@ class CapacitatedSearch:
 
     def ascend(self) -> None:
         """Climb at the root until the bound stalls, with roundings on the way, whose costs the steps aim at."""
-        ascent, state = self.ascent, self.network.state
-        self.root = ascent.start(state, ascent.first_prices(), 0.1)
-        self._climb_root()
+        self._climb_root(self.ascent.first_prices())
         if self.network.is_single and self.root_bound < self.cutoff:
-            ascent.is_single = True
-            self.root = ascent.start(state, self.root.prices, 0.1)
-            self._climb_root()
+            assert self.root is not None
+            self.ascent.is_single = True
+            self._climb_root(self.root.prices)
 
-    def _climb_root(self) -> None:
-        assert self.root is not None
-        at, ascent, state, bounds = self.root, self.ascent, self.network.state, []
+    def _climb_root(self, prices: Floats) -> None:
+        ascent, state, bounds = self.ascent, self.network.state, []
+        self.root = at = ascent.start(state, prices, FIRST_STRIDE, FIRST_BLEND)
         for turn in range(1, MOST_ROUNDS + 1):
             if at.pace[BOUND] == math.inf:
                 self.root_bound = math.inf
                 return
             ascent.rescale(at, self.cost - at.pace[BOUND])
-            ascent.slide(state, at)
-            ascent.widen(
-                at,
-                int(4 * self.network.supply.first[1] / max(at.average[self.network.view.spans[0]].sum(), 1))
-                if turn > 2
-                else 0,
-            )
-            bounds.append(ascent.climb(state, at, self.cost, self.cutoff, ROUND, 0.1 if turn < 8 else 0.03))
+            ascent.widen(at)
+            if ascent.slide(state, at):
+                ascent.widen(at)
+            bounds.append(ascent.climb(state, at, self.cost, self.cutoff, ROUND))
             self.root_bound = bounds[-1]
-            if turn & (turn - 1) == 0 and turn > 1:
-                self.round(at.average, descend=False)
+            if turn & (turn - 1) == 0 or turn % 8 == 0:
                 self.run.certify()
+            if turn & (turn - 1) == 0:
+                self.round(at.average, descend=False)
             gain, left = bounds[-1] - bounds[max(turn - 5, 0)], min(self.cost - bounds[-1], 0.01 * ascent.money)
             if bounds[-1] >= self.cutoff or (turn > 4 and gain <= 0.005 * left and at.pace[STRIDE] < 0.01):
                 break
-        self.suggest(at.y > 0.5)
+        self.run.certify()
 
     def mended(self, y: Floats, preference: Floats | float = 0.0) -> Mask | None:
         """The fractional openings rounded to a set that keeps the rules, if one is found."""
@@ -196,6 +195,8 @@ class CapacitatedSearch:
             transport.solve(is_open)
             basis, failures = transport.saved(), 0
             for move in self._moves(is_open, rating):
+                if self.work > self.budget and self.found is not None:
+                    return
                 if move in failed:
                     continue
                 trial = is_open.copy()
@@ -205,7 +206,7 @@ class CapacitatedSearch:
                     break
                 failed.add(move)
                 transport.restore(basis)
-                if (failures := failures + 1) >= FAILURES:
+                if (failures := failures + 1) >= max(FAILURES, is_open.sum()):
                     return
             else:
                 return
@@ -247,7 +248,7 @@ class CapacitatedSearch:
             if lower.pace[BOUND] == math.inf:
                 break
             at = lower
-            if self.ascent.climb(state, at, self.cost, self.cost, 2 * ROUND, 0.05, 5) >= self.cost:
+            if self.ascent.climb(state, at, self.cost, self.cost, 2 * ROUND) >= self.cost:
                 break
         self.round(at.average)
 
@@ -263,7 +264,7 @@ class CapacitatedSearch:
             seed = int(self.run.settings.rng.integers(2**31))
             shipped, work = assign(
                 *(self.network.supply, is_open, transport.site_prices(0.0), transport.shipments()),
-                *(self.cost - cost, SWEEPS * 2 ** min(tries, 5), seed),
+                *(self.cost - cost, SWEEPS * 2**tries, seed),
             )
             self.own_work += work
             if shipped is not None:
@@ -274,6 +275,8 @@ class CapacitatedSearch:
         costs = {key: cost for key in self._pool if (cost := self._ratings[key][1]) < self.cutoff}
         self._pool = {key: self._pool[key] for key in costs}
         self.own_work += 500 * len(costs)
+        effort = max(self.run.settings.effort, 1)
+        costs = {key: cost for key, cost in costs.items() if self._pool[key] < TRIES + math.log2(effort)}
         if not costs:
             return False
         least = min(costs.values())
