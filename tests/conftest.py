@@ -14,8 +14,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # What leans most on Pyomo, less the interfaces that its lowest version lacks.
-ON_LOWEST_PYOMO = r"backends/test_(private_fields|output|conformance.*\b(\w*highs|glpk|gurobi_persistent)\])"
-ON_LOWEST_PYOMO += r"|plugins/test_(solver|transformation)\.py|formulations/"
+ON_LOWEST_PYOMO = r"backends/test_(private_fields|output|(conformance|attached).*\b(\w*highs|glpk|gurobi_persistent)\])"
+ON_LOWEST_PYOMO += r"|plugins/|formulations/|recognition/"
 NEWER_INTERFACES = r"new:(xpress|scip)|scip_(direct|persistent)|xpress_\w+_v2"
 
 

@@ -25,6 +25,7 @@ PROOF_GAP = 1e-8
 TIME_SHARE = 0.9  # solvers look at their clocks only now and then
 HANDOVER_SECONDS = 5e-5  # for each row: what Pyomo takes outside the solver's own clock
 LONGEST_LIMIT = 1e6  # seconds; some solvers overflow on more
+NEARLY_WHOLE = 1e-3
 SEEDS = 2_000_000_000
 
 
@@ -112,14 +113,17 @@ class Solver:
 
     def _check_abilities(self, is_mip: bool, time_limit: float) -> None:
         if is_mip and not self._backend.integers:
-            raise SolverError(
-                f"The solver {self.name!r} cannot keep variables whole, and this step is a mixed-integer program. "
-                "Name a MIP solver, such as 'highs'."
-            )
+            raise self._no_integers()
         is_open_ended = not interfaces.takes_time_limit(self._solver, self._backend)
         if math.isfinite(time_limit) and is_open_ended and not self._has_warned:
             self._has_warned = True
             warn(f"The time limit cannot be set on the solver {self.name!r}, which may overrun it. Use its own option.")
+
+    def _no_integers(self) -> SolverError:
+        return SolverError(
+            f"The solver {self.name!r} cannot keep variables whole, and this step is a mixed-integer program. "
+            "Name a MIP solver, such as 'highs'."
+        )
 
     def _attempt(self, model: Any, request: Request, deadline: float, is_mip: bool) -> Outcome:
         """One call of the solver. Its "infeasible" may stand for unbounded."""
@@ -175,9 +179,16 @@ class Solver:
                 raise SolverError(f"The solver {self.name!r} reported an optimum, but returned no values.")
             return Outcome("limit", reported)
         reply.load(not is_mip and backend.duals and isinstance(model.component("dual"), pyo.Suffix))
+        if ending == "optimal" and is_mip and not backend.name and _is_fractional(model):  # it solved the relaxation
+            raise self._no_integers()
         if ending == "optimal":
             return Outcome("optimal", bounds.bound_at_optimum(backend, model, request, reported))
         return Outcome("feasible", bounds.bound_at_stop(model, reported))
+
+
+def _is_fractional(model: Any) -> bool:
+    values = (x.value or 0 for x in model.component_data_objects(pyo.Var) if x.is_integer())
+    return any(abs(value - round(value)) > NEARLY_WHOLE for value in values)
 
 
 @contextlib.contextmanager

@@ -172,4 +172,5 @@ BACKENDS = (
 
 def backend_of(solver: object, name: str) -> Backend:
     names = " ".join([name, *(kind.__name__ for kind in type(solver).__mro__)]).lower()
+    names = names.replace("scipy", "")  # which is not SCIP
     return next((backend for backend in BACKENDS if backend.name in names), Backend())

@@ -3,6 +3,9 @@
 import numpy as np
 import pyomo.environ as pyo
 
+from tests.plugins.models import capacitated
+from tests.plugins.oracles import optimum
+
 WEIGHTS, WORTHS, ROOM = [23, 31, 29, 44, 53, 38, 63, 85, 89, 82], [92, 57, 49, 68, 60, 43, 67, 84, 87, 72], 165
 
 
@@ -42,6 +45,24 @@ def market_split(rows=6, constant=0.0, may_miss=True):
     for r, row in enumerate(a.tolist()):
         m.split.add(sum(w * m.x[k] for k, w in enumerate(row)) + m.miss[r, 0] - m.miss[r, 1] == int(a[r] @ planted))
     m.cost = pyo.Objective(expr=constant + sum(m.miss.values()))
+    return m
+
+
+def with_side_row():
+    """Facility location with a row on its links, so that it takes a solver."""
+    m = capacitated(6, 10, room=1.6, single_source=True)
+    m.near = pyo.Constraint(expr=sum(m.c[i, j] ** 2 * m.x[i, j] for i, j in m.x) <= 250)
+    return m
+
+
+def with_market_split(constant=0.0):
+    """Facility location beside equations that no solver finishes soon. Its optimum is ``best``."""
+    m = capacitated(3, 4)
+    m.best = constant + optimum(m)
+    m.hard = pyo.Block()
+    m.hard.transfer_attributes_from(market_split(constant=constant))
+    m.hard.cost.deactivate()
+    m.total.expr += m.hard.cost.expr
     return m
 
 

@@ -23,7 +23,7 @@ from tests.backends.ways import IPOPT, NAMES, OBJECTS, OTHER_OBJECTS, family, is
 
 EVERY_WAY = NAMES + OBJECTS
 # A name and its legacy object differ only in how they are found, so the tests that take time leave out the object.
-EVERY_CLASS = [name for name in NAMES if name not in ("gurobi_direct", "xpress_direct")] + OTHER_OBJECTS
+EVERY_CLASS = [name for name in NAMES if name != "xpress_direct"] + OTHER_OBJECTS  # that is "xpress"
 CHOICES = np.array(list(itertools.product((0, 1), repeat=len(WEIGHTS))))
 BEST_WORTH = (CHOICES @ WORTHS)[CHOICES @ WEIGHTS <= ROOM].max()
 PATIENCE = [0.1 * 2**k for k in range(9)]  # seconds: a busy machine needs more to find a first solution
@@ -95,6 +95,13 @@ def test_infeasible_is_told_from_unbounded(way):
 def test_a_solver_of_lps_refuses_a_mip(way):
     with pytest.raises(SolverError, match=r"(?i)'\w*ipopt\w*' cannot keep variables whole"):
         Solver(made(way)).solve(knapsack())
+
+
+@pytest.mark.parametrize("way", IPOPT)
+def test_a_solver_of_lps_is_told_the_time_limit(way):
+    log = io.StringIO()
+    assert Solver(made(way), Controls(logs=[log])).solve(diet(), time_limit=1000).status == "optimal"
+    assert re.search(r"max_cpu_time=8\d\d\.", log.getvalue())
 
 
 NO_WARM_START = ("glpk", "scip", "appsi_cbc", "appsi:cbc", "appsi_cplex", "appsi:cplex", "appsi_gurobi", "appsi:gurobi")
@@ -197,18 +204,28 @@ def searcher():
         os.killpg(process.pid, signal.SIGKILL)
 
 
-@pytest.mark.parametrize("way", EVERY_CLASS)
-def test_ctrl_c_ends_the_search_and_a_library_keeps_its_solution(way, searcher):
+def interrupted(searcher, search, way):
+    """What the search reports after Ctrl-C, which comes later each time."""
     made(way)
     for seconds in PATIENCE:
-        print(way, file=searcher.stdin, flush=True)
-        assert "started\n" in iter(searcher.stdout.readline, "")
+        print(search, way, file=searcher.stdin, flush=True)
+        assert json.loads(searcher.stdout.readline()) == "started"
         time.sleep(seconds)
         os.killpg(searcher.pid, signal.SIGINT)
         assert select.select([searcher.stdout], [], [], 120)[0], "the solver went on"
-        report = json.loads(searcher.stdout.readline())
+        yield json.loads(searcher.stdout.readline())
+
+
+@pytest.mark.parametrize("way", EVERY_CLASS)
+def test_ctrl_c_ends_the_search_and_a_library_keeps_its_solution(way, searcher):
+    for report in interrupted(searcher, "direct", way):
         assert report["afterwards"] == "optimal"
         assert report["bound"] is None or report["bound"] <= 100 + 1e-6
         if report["status"] == "feasible" or is_program(way):
             break
     assert report["holds"] or is_program(way)
+
+
+@pytest.mark.parametrize("way", ["highs", "gurobi", "cplex_direct", "xpress"])
+def test_after_ctrl_c_a_users_model_holds_the_best_solution(way, searcher):
+    assert next(filter(None, interrupted(searcher, "attached", way))) == {"stopped": "interrupt", "holds": True}

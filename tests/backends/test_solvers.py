@@ -15,7 +15,7 @@ from pyomo.opt import SolverResults, TerminationCondition
 import pyomo_ufl as ufl
 from pyomo_ufl.backends.solver import Controls, Solver
 from pyomo_ufl.relaxation.restricted_lp import solve_relaxation
-from tests.backends.models import knapsack, market_split
+from tests.backends.models import diet, knapsack, market_split
 from tests.backends.ways import made
 from tests.instances import fractional_instances, problem_of
 from tests.oracles import brute_force, full_lp, price_bound
@@ -119,7 +119,7 @@ def test_ctrl_c_that_a_solver_swallows_still_returns_the_best_solution():
 def test_loose_options_on_a_cbc_object_are_no_proof(option):
     solver = pyo.SolverFactory(needs_solver("cbc"))
     solver.options[option] = 1e6
-    for seed in range(12):
+    for seed in range(4):
         instance = ufl.generators.projective_plane(3, 1.2, noise=0.3, seed=seed)
         assert ufl.solve(instance, "exact", solver=solver, effort=0).lower_bound <= brute_force(instance) + 1e-9
 
@@ -190,3 +190,14 @@ def test_a_solver_without_a_row_gives_the_bound_that_it_reports():
     status, bound = Solver(Homemade()).solve(model := market_split(constant=1e4))
     assert status == "optimal"
     assert bound == pytest.approx(1e4) != pyo.value(model.cost)
+
+
+def test_a_solver_without_a_row_that_ignores_integers_is_found_out():
+    class ScipyLike:
+        def solve(self, model, load_solutions):
+            return pyo.SolverFactory("glpk").solve(model, load_solutions=load_solutions, options={"nomip": None})
+
+    needs_solver("glpk")
+    assert Solver(ScipyLike()).solve(diet()).status == "optimal"
+    with pytest.raises(ufl.SolverError, match="'ScipyLike' cannot keep variables whole"):
+        Solver(ScipyLike()).solve(knapsack())

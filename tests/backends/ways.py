@@ -16,21 +16,16 @@ from tests.support import unavailable
 NAMES = [
     *("highs", "appsi_highs", "glpk", "cbc", "appsi_cbc", "scip", "scip_direct", "scip_persistent"),
     *("gurobi", "gurobi_direct", "gurobi_persistent", "appsi_gurobi", "gurobi_direct_v2", "gurobi_persistent_v2"),
-    *("cplex_direct", "cplex_persistent", "appsi_cplex"),
+    *("gurobi_direct_minlp", "cplex_direct", "cplex_persistent", "appsi_cplex"),
     *("xpress", "xpress_direct", "xpress_persistent", "xpress_direct_v2", "xpress_persistent_v2"),
 ]
 OTHER_OBJECTS = [
     *(f"new:{name}_{kind}" for name in ("scip", "gurobi", "xpress") for kind in ("direct", "persistent")),
-    *("new:highs", "appsi:highs", "appsi:cbc", "appsi:gurobi", "appsi:cplex", "file:gurobi"),
+    *("new:highs", "appsi:highs", "appsi:cbc", "appsi:gurobi", "appsi:cplex", "new:gurobi_direct_minlp"),
 ]
 OBJECTS = [f"legacy:{name}" for name in NAMES] + OTHER_OBJECTS
 IPOPT = ["ipopt", "ipopt_v2", "appsi_ipopt", "legacy:ipopt", "new:ipopt", "appsi:ipopt"]
-FACTORIES = {
-    "legacy": pyo.SolverFactory,
-    "new": NewFactory,
-    "appsi": AppsiFactory,
-    "file": functools.partial(pyo.SolverFactory, solver_io="lp"),
-}
+FACTORIES = {"legacy": pyo.SolverFactory, "new": NewFactory, "appsi": AppsiFactory}
 LICENSED = {
     "gurobi": ("gurobipy", lambda library: library.Env(params={"OutputFlag": 0}).dispose()),
     "xpress": ("xpress", lambda library: library.problem()),
