@@ -7,6 +7,7 @@ import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl.backends.solver import Solver
+from pyomo_ufl.data.precision import COST_ERROR
 from pyomo_ufl.errors import SolverError
 
 T = TypeVar("T")
@@ -31,6 +32,7 @@ def below_rising_ceilings(
     left is a small relaxation of the whole LP. ``solve_below(ceilings)`` returns its solution, and the clients whom
     that does not serve in full. If there are none, the solution is optimal for the whole LP too.
     """
+    margin = np.maximum(margin, COST_ERROR * np.abs(prices))  # or it would be lost in the sum
     for _ in range(MOST_ROUNDS):
         solution, is_short = solve_below(prices + margin)
         if not is_short.any():

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl.data.nearest import Arcs
+from pyomo_ufl.data.precision import COST_ERROR
 from pyomo_ufl.data.problem import Problem
 from pyomo_ufl.relaxation.certificate import PriceBound, best_set
 
@@ -26,12 +27,19 @@ class Fixing(NamedTuple):
     def must_open(self) -> Mask:
         return self.to_close > self.room
 
-    def arcs(self, problem: Problem) -> Arcs:
-        """The links that may be used, with demand-weighted costs. A link adds what it costs above the price."""
+    def radius(self, problem: Problem) -> Floats:
+        """The most that each client pays in an optimal solution. A link adds what it costs above the price."""
         radius = self.prices + self.room
-        if not problem.is_capped:
-            radius = np.minimum(radius, problem.alone()[1])
-        problem.lists.cover(np.nextafter(radius, np.inf), problem.demand)
+        return radius if problem.is_capped else np.minimum(radius, problem.alone()[1])
+
+    def arcs(self, problem: Problem) -> Arcs:
+        """The links that may be used, with demand-weighted costs."""
+        problem.lists.cover(np.nextafter(self.radius(problem), np.inf), problem.demand)
+        return self.listed_arcs(problem)
+
+    def listed_arcs(self, problem: Problem) -> Arcs:
+        """Those of them that the lists hold already."""
+        radius = self.radius(problem)
         arcs = problem.lists.arcs.within(radius, self.may_open, problem.demand)
         client, sure = arcs.rows(), self.must_open[arcs.end]
         sure_before: Ints = np.cumsum(sure) - sure
@@ -41,6 +49,13 @@ class Fixing(NamedTuple):
 
 
 def fixing(problem: Problem, prices: Floats, upper: float) -> Fixing:
+    """By these prices, or by lower ones where a prohibitive cost has driven them into their own rounding error."""
+    floor = problem.floor()
+    modest = _at(problem, floor, upper)
+    return min(_at(problem, np.minimum(prices, floor + modest.room), upper), modest, key=lambda fixed: fixed.room)
+
+
+def _at(problem: Problem, prices: Floats, upper: float) -> Fixing:
     problem.lists.cover(prices, problem.demand)
     reduced = PriceBound(problem).reduced_costs(prices)
     chosen = best_set(reduced, problem.forced, problem.fewest, problem.most)
@@ -51,5 +66,5 @@ def fixing(problem: Problem, prices: Floats, upper: float) -> Fixing:
     enters = best_out if chosen.sum() == problem.fewest else min(best_out, 0)
     to_open = np.where(chosen, 0, reduced - leaves)
     to_close = np.where(problem.forced, np.inf, np.subtract(enters, reduced, out=np.zeros_like(reduced), where=chosen))
-    rounding_error = 1e-11 * (np.abs(prices).sum() + abs(upper))
+    rounding_error = COST_ERROR * (np.abs(prices).sum() + np.abs(problem.opening[chosen]).sum() + abs(upper))
     return Fixing(prices, to_open, to_close, upper - float(prices.sum() + reduced[chosen].sum()) + rounding_error)

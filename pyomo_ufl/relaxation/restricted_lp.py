@@ -1,47 +1,47 @@
 """The exact LP through any solver, on a core that grows until it is provably enough.
 
-Give each client a ceiling a little above its price, and let it go unserved at that cost. Then links that cost more
-than the ceiling are useless, and so is every facility that the ceilings would not pay for. What is left is small, and
-it is a relaxation of the whole LP. If its y serves the clients as cheaply in the whole LP, it is optimal there too.
-That test needs no duals.
+Below the clients' ceilings few links are of use, and few facilities: those that the ceilings would pay for.
 """
 
 import numpy as np
+import pyomo.environ as pyo
 
-from pyomo_ufl._support.arrays import Floats
+from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl._support.clock import OutOfTime
 from pyomo_ufl.backends.solver import Solver
 from pyomo_ufl.data.problem import Problem
 from pyomo_ufl.errors import SolverError
+from pyomo_ufl.relaxation.ceilings import below_rising_ceilings
 from pyomo_ufl.relaxation.certificate import PriceBound
 from pyomo_ufl.relaxation.fractional import NOISE, coverage
 from pyomo_ufl.relaxation.restricted_model import RestrictedModel
 
 LEAST_MARGIN, MOST_MARGIN = 0.002, 0.1
-MOST_ROUNDS = 30
 
 
 def solve_relaxation(problem: Problem, solver: Solver, prices: Floats, gap: float) -> tuple[Floats, Floats]:
     """The optimal y and optimal prices, from ``prices`` that leave this relative ``gap`` to a solution."""
     spread = prices - problem.floor()
-    typical = spread.mean() or np.abs(problem.opening).mean() or np.abs(prices).mean() or 1.0
+    typical = spread.mean() or np.abs(problem.opening).min() or np.abs(prices).mean() or 1.0
     margin = np.clip(10 * gap, LEAST_MARGIN, MOST_MARGIN) * (spread + typical)
-    for _ in range(MOST_ROUNDS):
-        core = _below(problem, prices + margin)
+
+    def solve_below(ceiling: Floats) -> tuple[tuple[RestrictedModel, pyo.ConcreteModel], Mask]:
+        core = _below(problem, ceiling)
         model = core.primal(integer=False)
         solver.ask_for_duals(model)
         _solve(solver, model, problem)
-        y = core.openings(model)
-        is_short = coverage(core.arcs, y) < 1 - 10 * NOISE
-        if not is_short.any():
-            return y, core.prices(solver.duals(model, model.served.values()) or _duals(core, solver))
-        margin *= np.where(is_short, 8, 2)
-    raise SolverError(f"The solver {solver.name!r} keeps returning openings that leave clients unserved.")
+        return (core, model), coverage(core.arcs, core.openings(model)) < 1 - 10 * NOISE
+
+    core, model = below_rising_ceilings(solve_below, prices, margin, solver)
+    return core.openings(model), core.prices(solver.duals(model, model.served.values()) or _duals(core, solver))
 
 
 def _below(problem: Problem, ceiling: Floats) -> RestrictedModel:
     problem.lists.cover(ceiling, problem.demand)
-    facilities = problem.forced | (PriceBound(problem).reduced_costs(ceiling) < 0) | problem.is_limited
+    reduced = PriceBound(problem).reduced_costs(ceiling)
+    # Under limits, a facility that the ceilings do not pay for may only be needed to make up the least count.
+    useful = np.partition(problem.opening, problem.fewest - 1)[problem.fewest - 1] if problem.is_limited else -np.inf
+    facilities = problem.forced | (reduced < 0) | (reduced <= useful)
     return RestrictedModel(
         problem, facilities, problem.forced, problem.lists.arcs.within(ceiling, facilities, problem.demand), ceiling
     )
@@ -55,7 +55,7 @@ def _duals(core: RestrictedModel, solver: Solver) -> list[float]:
 
 def _solve(solver: Solver, model: object, problem: Problem) -> None:
     status = solver.solve(model, time_limit=problem.lists.clock.remaining).status
-    if status == "infeasible":
-        raise SolverError(f"The solver {solver.name!r} called a feasible LP infeasible.")
+    if status in ("infeasible", "unbounded"):
+        raise SolverError(f"The solver {solver.name!r} called a feasible LP {status}.")
     if status != "optimal":
         raise OutOfTime

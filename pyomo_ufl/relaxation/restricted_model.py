@@ -14,9 +14,11 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl.data import limits
 from pyomo_ufl.data.nearest import Arcs
+from pyomo_ufl.data.precision import BOUND_ERROR
 from pyomo_ufl.data.problem import Problem
+from pyomo_ufl.relaxation.ceilings import solver_unit
 
-TYPICAL_COST = 100.0
+SOLVER_ERROR = 1e-7  # of a unit, for each client: solvers cannot tell smaller costs from none
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,19 @@ class RestrictedModel:
     def unit(self) -> float:
         """What 1 in the model's objective stands for."""
         above_floor = np.concatenate([self.arcs.cost - self._floor[self.arcs.rows()], self._opening[self.facilities]])
-        sizes = np.abs(above_floor[above_floor != 0])
-        return max(float(np.median(sizes)) / TYPICAL_COST, sizes.max() * 1e-9) if len(sizes) else 1.0
+        outside = (self.outside - self._floor)[np.isfinite(self.outside)]
+        return solver_unit(np.append(above_floor, outside))
 
     @property
     def offset(self) -> float:
         """What the model's objective leaves out."""
         return float(self._floor.sum() + self.problem.opening[self.fixed].sum())
+
+    def bound(self, in_model_units: float) -> float:
+        """What a solver's bound proves, less what its tolerances and our rounding may have added."""
+        sizes = float(np.abs(self._floor).sum() + np.abs(self.problem.opening[self.fixed]).sum())
+        error = SOLVER_ERROR * len(self.outside) + BOUND_ERROR * abs(in_model_units)
+        return self.offset + self.unit * (in_model_units - error) - BOUND_ERROR * sizes
 
     def _clients(self) -> Any:
         """Each client, its facilities, their costs, and its outside cost, in the model's units."""

@@ -1,89 +1,132 @@
-"""Branch and bound on the ascent's bound, for when few facilities are in doubt.
-
-A node is the problem with some facilities forced open and others priced out. It starts from its parent's prices, so
-a few dozen steps bound it, in less time than a solver takes to set up one LP.
-"""
+"""Close a run's gap: fix what the prices rule out, and give the rest to the proofs that suit it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl.data.precision import OPTIMAL_GAP
 from pyomo_ufl.data.problem import Problem
-from pyomo_ufl.relaxation.ascent import price_scale
-from pyomo_ufl.relaxation.certificate import PriceBound
-from pyomo_ufl.relaxation.fixing import Fixing, fixing
-from pyomo_ufl.relaxation.volume import Volume
+from pyomo_ufl.relaxation.fixing import fixing
+from pyomo_ufl.relaxation.residual import Remainder, Residual, remainder
+from pyomo_ufl.search.goal import Headway, Proof, ProofGoal
 from pyomo_ufl.search.run import Run
+from pyomo_ufl.search.tree import fits_tree, node_work, tree
 
-STEPS = 10  # between looks at the progress
-MOST_LOOKS = 20
-FIRST_STRIDE = 0.2
-PROGRESS = 0.1  # the share of the way to the cutoff that makes further steps worth while
-OVERSHOOT = 0.1  # aiming at the cutoff itself, the bound would never pass it
-# Doubts in separate regions multiply the nodes, while a solver's LP settles them all at once.
-MOST_IN_DOUBT = 25  # open facilities
-
-
-def branch(run: Run, problem: Problem, prices: Floats, nodes: int, gap: float = OPTIMAL_GAP) -> float | None:
-    """Give the run what these nodes find. Returns a bound within ``gap`` of its cost, unless that takes more nodes."""
-    if not nodes or run.best is None:
-        return None
-    if (run.best & ~fixing(problem, prices, run.cost).must_open).sum() > MOST_IN_DOUBT:
-        return None
-
-    def cutoff_after(is_open: Mask) -> float:
-        run.consider(is_open)
-        return run.cutoff(gap)
-
-    return branch_and_bound(problem, prices, cutoff_after(run.best), cutoff_after, nodes)
+WIDE_GAP = 5e-3  # of the residual's cost. Beside it, the tree's rough bounds are as good as the LP's
+FEW_OPEN, MANY_OPEN = 25, 50  # the more facilities are open, the more separate doubts multiply the tree's nodes
+OUTSIDER = 1 / 12  # the work that the less likely proof gets, for each unit that the likelier one does
+HEAD_START = 0.05
+LONG_TREE = 60.0  # work, where a solver could go on instead
+SET_UP_WORK, ARC_WORK = 3e-4, 6e-8
+FAR_BETTER = 0.05  # a solution that leaves this share of the gap is worth fixing afresh
 
 
-def branch_and_bound(
-    problem: Problem, prices: Floats, cutoff: float, consider: Callable[[Mask], float], most_nodes: int
-) -> float | None:
-    """Search for solutions below ``cutoff``. ``consider`` takes each one that may be, and returns the new cutoff.
+def branch(run: Run, problem: Problem, prices: Floats, nodes: int) -> None:
+    """Give the run the solutions that about so many nodes find, if few facilities are in doubt."""
+    if not nodes or run.best is None or (run.best & ~fixing(problem, prices, run.cost).must_open).sum() > FEW_OPEN:
+        return
 
-    Returns the last cutoff, which is then a lower bound, or None if the nodes ran out.
+    def briefly(residual: Residual, goal: ProofGoal) -> Proof:
+        if fits_tree(residual) and residual.bound() < goal.cutoff:
+            yield from _for(tree(residual, goal), nodes * node_work(residual))
+
+    for _ in _on_remainder(run, problem, prices, OPTIMAL_GAP, briefly):
+        pass
+
+
+def close_gap(run: Run, problem: Problem, prices: Floats, gap: float, with_lp: bool) -> Iterator[float]:
+    """Improve the run's solution and bound until they are within ``gap``. Yields the work of each slice.
+
+    Unless ``with_lp``, it gives up where a MIP solver is likely to do better.
     """
-    floor, ceiling, whole_lists = problem.floor(), problem.horizon(), np.full(len(prices), np.inf)
-    scale, stack = price_scale(prices, floor), [(problem, prices)]
-    for _ in range(most_nodes):
-        problem.lists.clock.check()
-        node, prices = stack.pop()
-        arcs = problem.lists.arcs.within(whole_lists, np.isfinite(node.opening))
-        volume = Volume(PriceBound(node, arcs), prices, floor, ceiling, scale)
-        _climb(volume, cutoff)
-        if volume.bound < cutoff and volume.bound < (cutoff := consider(volume.average > 0.5)):
-            fixed = fixing(node, volume.prices, cutoff)
-            if (fixed.may_open & ~fixed.must_open).any():
-                stack += [(child, volume.prices) for child in _children(node, fixed, volume.average)]
-            else:
-                cutoff = consider(fixed.must_open)
-        if not stack:
-            return cutoff
-    return None
+    for bound, work in _on_remainder(run, problem, prices, gap, partial(prove, with_lp=with_lp)):
+        run.prove(bound)
+        yield work
 
 
-def _climb(volume: Volume, cutoff: float) -> None:
-    """Stop as soon as the node is cut off, or is unlikely to be."""
-    volume.stride, target = FIRST_STRIDE, cutoff + OVERSHOOT * (cutoff - volume.bound)
-    for look in range(MOST_LOOKS):
-        before = volume.bound
-        for _ in range(STEPS):
-            if volume.bound >= cutoff:
-                return
-            volume.step(target)
-        if look and volume.bound - before < PROGRESS * (cutoff - volume.bound):
+def prove(residual: Residual, goal: ProofGoal, with_lp: bool) -> Proof:
+    """The proofs take turns by their shares of the work, and each profits from the others' solutions."""
+    bound = residual.bound()
+    yield Headway(min(bound, goal.cutoff), SET_UP_WORK + ARC_WORK * len(residual.arcs.end))
+    shares = _shares(residual, goal, with_lp) if bound < goal.cutoff else {}
+    spent = dict.fromkeys(shares, HEAD_START)
+    while spent and bound < goal.cutoff:
+        proof = min(spent, key=lambda proof: spent[proof] / shares[proof])
+        if headway := next(proof, None):
+            bound, spent[proof] = max(bound, headway.bound), spent[proof] + headway.work
+            yield Headway(min(bound, goal.cutoff), headway.work)
+        else:
+            del spent[proof]
+
+
+def _shares(residual: Residual, goal: ProofGoal, with_lp: bool) -> dict[Proof, float]:
+    # Imported late, because the default method needs neither HiGHS nor scipy's graphs.
+    from pyomo_ufl.search.cutting import cutting
+    from pyomo_ufl.search.regions import by_regions, separate_regions
+
+    shares, opened = {}, int(goal.best.sum())
+    if regions := separate_regions(residual):
+        shares[by_regions(residual, goal, regions, partial(prove, with_lp=with_lp))] = 1.0
+    is_wide = goal.cutoff - residual.bound() > WIDE_GAP * residual.prices.sum()
+    suits_tree, suits_lp = is_wide and opened <= MANY_OPEN, not is_wide and opened > FEW_OPEN
+    rest = OUTSIDER**2 if regions and not residual.is_limited else 1.0
+    if fits_tree(residual):
+        patience = np.inf if with_lp else LONG_TREE if suits_tree else HEAD_START
+        shares[_for(tree(residual, goal), patience)] = rest * (OUTSIDER if suits_lp else 1.0)
+    if with_lp and len(residual.outside):
+        shares[cutting(residual, goal)] = rest * (OUTSIDER if suits_tree else 1.0)
+    return shares
+
+
+def _for(proof: Proof, work: float) -> Proof:
+    while work > 0 and (headway := next(proof, None)):
+        work -= headway.work
+        yield headway
+
+
+class _Outdated(Exception):
+    """A new solution calls for a new remainder."""
+
+
+def _on_remainder(
+    run: Run, problem: Problem, prices: Floats, gap: float, proof: Callable[[Residual, ProofGoal], Proof]
+) -> Proof:
+    """A proof on what fixing leaves, with bounds for the whole problem."""
+    floor, reach = problem.floor(), 0.5
+    while True:
+        fixed = fixing(problem, prices, run.cost)
+        spread = fixed.prices - floor
+        # A wide gap rules out few links, but those far above the price seldom matter. They are listed if they do.
+        wanted = np.minimum(fixed.radius(problem), fixed.prices + reach * (spread + spread.mean()))
+        problem.lists.cover(np.nextafter(wanted, np.inf), problem.demand)
+        left, arcs = remainder(problem, fixed), problem.lists.arcs
+        try:
+            for bound, work in proof(left.residual, _goal(run, problem, left, gap, fixed.room)):
+                yield Headway(left.offset + left.residual.rounded_up(bound) - left.error, work)
+                problem.lists.clock.check()
             return
+        except _Outdated:
+            reach *= 1 if problem.lists.arcs is arcs else 2
 
 
-def _children(node: Problem, fixed: Fixing, y: Floats) -> Iterator[Problem]:
-    """The node with its most doubtful facility closed, and with it open."""
-    may_open, must_open = fixed.may_open, fixed.must_open
-    doubtful = np.arange(len(y)) == np.where(may_open & ~must_open, np.abs(y - 0.5), np.inf).argmin()
-    for allowed, forced in ((may_open & ~doubtful, must_open), (may_open, must_open | doubtful)):
-        if forced.sum() <= node.most and allowed.sum() >= max(1, node.fewest):
-            yield replace(node, opening=np.where(allowed, node.opening, np.inf), forced=forced)
+def _goal(run: Run, problem: Problem, left: Remainder, gap: float, room: float) -> ProofGoal:
+    assert run.best is not None
+    horizon, far_better = problem.lists.horizon, run.cost - (1 - FAR_BETTER) * room
+
+    def cutoff() -> float:
+        return left.residual.cutoff_for(run.cutoff(gap) - left.offset + 2 * left.error)
+
+    def take(is_open: Mask, cost: float) -> float:
+        run.consider(whole := left.whole(is_open))
+        if cutoff() > cost and (is_beyond := (distance := run.view.serve(whole)[1]) > horizon).any():
+            problem.lists.cover(np.where(is_beyond, np.nextafter(distance, np.inf), -np.inf))
+            raise _Outdated
+        if run.cost < far_better:
+            raise _Outdated
+        goal.slack = run.cost - run.cutoff(gap)
+        return cutoff()
+
+    goal = ProofGoal(cutoff(), run.cost - run.cutoff(gap), run.best[left.free], take, problem.lists.clock)
+    return goal

@@ -1,4 +1,4 @@
-"""The ascent, the local search, reduced-cost fixing and branching, against the LP and enumeration."""
+"""The ascent, the local search and reduced-cost fixing, against the LP and enumeration."""
 
 import itertools
 
@@ -8,10 +8,9 @@ from hypothesis import given
 
 import pyomo_ufl as ufl
 from pyomo_ufl.relaxation.fixing import fixing
-from pyomo_ufl.search.branching import branch_and_bound
 from pyomo_ufl.search.local_search import Neighbourhood
 from tests.instances import fractional_instances, problem_of, seeds
-from tests.oracles import allowed_sets, brute_force, cost_parts, full_lp, weighted_costs
+from tests.oracles import allowed_sets, cost_parts, full_lp, weighted_costs
 
 
 def unrelated_costs(seed):
@@ -64,21 +63,3 @@ def test_fixing_keeps_every_solution_that_is_good_enough(seed):
     used = zip(np.array(best)[weighted_costs(instance)[best].argmin(axis=0)], itertools.count())
     assert set(used) <= set(zip(arcs.end, arcs.rows(), strict=True))
     assert len(arcs.end) < 8 * 20
-
-
-@given(seed=seeds)
-def test_branching_finds_the_optimum_unaided(seed):
-    instance = unrelated_costs(seed) if seed % 3 else fractional_instances(1, seed, most_facilities=9)[0][0]
-    problem, optimum = problem_of(instance), brute_force(instance)
-    offered = [3 * optimum]
-
-    def consider(is_open):
-        offered.append(instance.cost_of(np.flatnonzero(is_open)))
-        return min(offered) - 1e-9
-
-    assert branch_and_bound(problem, problem.floor(), offered[0], consider, 1000) == pytest.approx(optimum)
-
-
-def test_branching_that_runs_out_of_nodes_proves_nothing():
-    problem = problem_of(ufl.generators.projective_plane(5))
-    assert branch_and_bound(problem, problem.floor(), 100, lambda _: 100, 3) is None
