@@ -57,15 +57,24 @@ def read(
     layout, first_note = layouts.choose(main, everything[1:]), len(options.notes)
     _check_options(layout, table.name, options)
     network = LAYOUTS[layout](main, sites, clients, options)
-    for columns in everything[layout == layouts.MATRIX :]:
-        unused.review(
-            columns, has_sites=columns in sites or (columns is main and not (sites and layout == layouts.POINTS))
-        )
-    if clients and "demand" not in network.clients.values:
-        unused.offer_demand(clients)
+    _review(network, None if layout == layouts.MATRIX else main, sites, clients, layout == layouts.POINTS)
     described = [line for columns in everything for line in columns.describe()]
     options.notes[first_note:] = dict.fromkeys([*described, *options.notes[first_note:]])
     return _instance(network, constants or {}, options)
+
+
+def _review(
+    network: Tabled, main: Columns | None, sites: list[Columns], clients: Columns | None, has_points: bool
+) -> None:
+    """Warn of the columns that were passed over. A matrix has none, and so is no ``main``."""
+    own = [main] if main else []
+    of_sites, of_clients = sites if sites and has_points else own + sites, [clients] if clients else own
+    for columns in dict.fromkeys([*own, *sites, *of_clients]):
+        unused.review(columns, has_sites=columns in of_sites)
+    if "demand" not in network.clients.values:
+        unused.offer_amount(of_clients, "demand", is_anything=bool(clients))
+    if "opening_cost" not in network.sites[0].values:
+        unused.offer_amount([each for each in of_sites if each.options.opening_cost is None], "opening_cost")
 
 
 def _prepared(columns: Columns) -> Columns:

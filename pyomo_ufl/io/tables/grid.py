@@ -31,7 +31,8 @@ def name_column(main: Columns) -> int:
         return chosen[0]
     if table.is_matrix or main.is_text(0):
         return 0
-    texts = [k for k in main.text_columns() if any(map(str.isalnum, table.rows[0][k])) and not _is_remark(table, k)]
+    worded = [k for k, cell in enumerate(table.rows[0]) if any(map(str.isalpha, cell)) and main.is_text(k)]
+    texts = [k for k in worded if not _is_remark(table, k) and main.meanings[k].role not in RULES]
     if texts and (_is_index(main) or meaning(table.header[texts[0]]).role):
         return texts[0]
     is_beside = len(table.header) > 2 and key(table.header[1]) in ("site", "client", "name", "id")
@@ -41,7 +42,8 @@ def name_column(main: Columns) -> int:
 def _is_index(main: Columns) -> bool:
     """Whether the first column is the row count that pandas and R write."""
     header = main.table.header[0]
-    return key(header) in ("", "unnamed0", "index") and all(map(str.isdecimal, main.table.cells(0)))
+    is_counter = profiles.is_count(main.sample[:, 0]) and (key(header) == "row" or is_identifier(header))
+    return (is_counter or key(header) in ("", "unnamed0", "index")) and all(map(str.isdecimal, main.table.cells(0)))
 
 
 def _is_remark(table: Table, column: int) -> bool:
@@ -79,7 +81,9 @@ def framed(main: Columns) -> Table:
     names, entries = name_column(main), entry_columns(main)
     if aside := [k for k in range(len(table.header)) if k != names and k not in entries]:
         options.notes.append(f"{table.name}: not used: column {', '.join(map(table.title, aside[:12]))}.")
-        if among := [table.header[k] for k in aside if entries and entries[0] < k < entries[-1] and main.is_text(k)]:
+        at_margin = margins.roles([table.header[k] for k in entries], options)
+        costs = [k for position, k in enumerate(entries) if position not in at_margin]
+        if among := [table.header[k] for k in aside if costs and costs[0] < k < costs[-1] and main.is_text(k)]:
             options.doubt(
                 f"{table.name}: {some(among)} stands among the costs, but has no numbers, so it is left out. "
                 "--ignore NAME confirms that, and --no-route TEXT reads a text as a forbidden link."
@@ -101,7 +105,9 @@ def _frame(main: Columns, table: Table, columns: list[int]) -> tuple[bool, bool]
     top = numerals.to_floats(table.header, numerals.evident_mark(table.header) or ".")
     is_top_text = not is_bare(replace(table, header=["0", *table.header[1:]]))
     is_side_text = not main.is_numeric(columns[0])
-    if is_bare(table):
+    if is_bare(table) and _is_counted_both_ways(top, values):
+        has_header = has_names = True
+    elif is_bare(table):
         whole = np.vstack([top, values])
         is_square = len(table.rows) + 1 == len(top) and not np.diag(whole).any()
         has_header = not is_square and (is_side_text or _are_labels(main, "header", top, values, usually=False))
@@ -111,11 +117,18 @@ def _frame(main: Columns, table: Table, columns: list[int]) -> tuple[bool, bool]
         has_header = has_names = True
     else:
         has_header = is_top_text or _are_labels(main, "header", top[1:], values[:, 1:], usually=True)
-        has_names = is_side_text or _are_labels(main, "row-names", values[:, 0], values[:, 1:], usually=True)
+        is_corner_a_place = len(top) > 2 and len({re.sub(r"\d+", "0", label) for label in table.header}) == 1
+        has_names = is_side_text or _are_labels(main, "row-names", values[:, 0], values[:, 1:], not is_corner_a_place)
     has_header = has_header if options.header is None else options.header
     if has_header and is_bare(table):
         options.notes.append(f"{table.name}: {table.row_name(-1)} is a header of numbers; --no-header makes it costs.")
     return has_header, has_names if options.row_names is None else options.row_names
+
+
+def _is_counted_both_ways(top: Floats, values: Floats) -> bool:
+    """Whether a number fills the corner of two counts. Distances from a first place would bound the other costs."""
+    across, down, costs = top[1:], values[:, 0], values[:, 1:]
+    return profiles.is_count(across) and profiles.is_count(down) and bool((costs > down[:, None] + across).any())
 
 
 def _are_labels(main: Columns, flag: str, line: Floats, rest: Floats, usually: bool) -> bool:
@@ -125,16 +138,17 @@ def _are_labels(main: Columns, flag: str, line: Floats, rest: Floats, usually: b
         return usually
     are_distinct_and_whole = profiles.are_whole(line) and np.isfinite(line).all() and len(set(line)) == len(line)
     is_rising = are_distinct_and_whole and bool((np.diff(line) > 0).all())
+    is_sorted = is_rising and len(line) > 3  # rather than rising by chance
     is_unlike = are_distinct_and_whole and profiles.decimals(costs) > 0
     is_in_range = abs(profiles.magnitude(line) - profiles.magnitude(costs)) < 1
     if profiles.is_count(line) and (is_unlike or len(line) * np.log10(np.abs(costs).max() + 1) >= 3):
         return True  # costs would count like this less than once in a thousand times
-    if is_unlike and (usually or (is_rising and len(line) > 3)):
+    if is_unlike and (usually or is_sorted):
         return True
     if not are_distinct_and_whole and is_in_range:
         return False
-    looks_otherwise = is_in_range and not is_rising if usually else is_unlike or (is_rising and not is_in_range)
-    if profiles.is_count(line) or (looks_otherwise and len(line) > 2):
+    looks_otherwise = is_in_range and not is_sorted if usually else is_unlike or (is_rising and not is_in_range)
+    if profiles.is_count(line) or (looks_otherwise and len(line) > 2 - usually):
         what = "row" if flag == "header" else "column"
         readings = ("names", "costs") if usually else ("costs", "names")
         main.options.doubt(

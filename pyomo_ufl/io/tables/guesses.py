@@ -112,10 +112,12 @@ def degrees(columns: Columns) -> tuple[int, int] | None:
     pairs = [pair for a, b in itertools.pairwise(numeric) if b == a + 1 for pair in ((a, b), (b, a))]
     fitting = [pair for pair in pairs if profiles.are_degrees(*columns.sample[:, pair].T)]
 
-    def likeness(pair: tuple[int, int]) -> tuple[int, bool, bool]:
+    def likeness(pair: tuple[int, int]) -> tuple[int, bool, bool, bool]:
         lat = profiles.finite(columns.sample[:, pair[0]])
         is_inhabited = bool(lat.min() > -56 and lat.max() < 72)
-        return min(map(profiles.decimals, columns.sample[:, pair].T)), is_inhabited, pair[0] < pair[1]
+        north, east = (columns.table.header[k].lower() for k in pair)
+        is_lettered = north[:1] + east[:1] in ("ne", "no", "nw") or ("lat" in north and "lat" not in east)
+        return min(map(profiles.decimals, columns.sample[:, pair].T)), is_lettered, is_inhabited, pair[0] < pair[1]
 
     return max(fitting, key=likeness, default=None)
 

@@ -99,6 +99,17 @@ def _is_clear(words: list[str], role: str) -> bool:
     return not own or bool(own & vocabulary.TELLING) or {*words} - own <= vocabulary.QUALIFIERS
 
 
+def suggested_role(header: str) -> str | None:
+    """What a header such as "Annual rent" or "Households" may be, though it names no role."""
+    words = set(words_of(bare := YEAR.sub("", UNIT.sub("", header).strip())))
+    if re.search(r"\d", bare) or words & (vocabulary.DISQUALIFIERS | vocabulary.HAULAGE):
+        return None
+    if words & vocabulary.MONEY:
+        return "opening_cost"
+    roles = {vocabulary.SUGGESTED.get(word) for word in words - vocabulary.QUALIFIERS or words}
+    return roles.pop() if len(roles) == 1 else None
+
+
 def is_identifier(header: str) -> bool:
     """Whether the numbers under this header would be ids. "No. 5" is a name."""
     words = words_of(header)

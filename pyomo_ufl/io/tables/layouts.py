@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pyomo_ufl.errors import InputError, some
-from pyomo_ufl.io.tables import coordinates, grid, guesses, margins, numerals, profiles
+from pyomo_ufl.io.tables import coordinates, grid, guesses, margins, numerals, profiles, vocabulary
 from pyomo_ufl.io.tables.columns import AXES, DEGREES, Columns
 from pyomo_ufl.io.tables.evidence import Clue, totals
-from pyomo_ufl.io.tables.headers import Fit, is_identifier, meaning
+from pyomo_ufl.io.tables.headers import Fit, is_identifier, key, meaning, side_of
 
 POINTS, LONG, MATRIX = "points", "long", "matrix"
 NARROW_WIN = 2
@@ -83,8 +83,13 @@ def _for_points(main: Columns) -> Iterator[Clue]:
             yield Clue(POINTS, 2 + 3 * is_apart + 4 * (places > 2 and (is_apart or len(others) > 1)), reason)
 
 
+def _is_corner(main: Columns) -> bool:
+    """Whether the first header, such as "km", stands over ids and beside them."""
+    return guesses.could_name(main, 0) and all(map(str.isdecimal, main.table.header[1:]))
+
+
 def _for_long(main: Columns) -> Iterator[Clue]:
-    costs = [k for k in main.candidates("cost") if not main.is_text(k)]
+    costs = [k for k in main.candidates("cost") if not main.is_text(k) and (k or not _is_corner(main))]
     if len(main.spare()) < 2:
         return
     if costs:
@@ -98,6 +103,8 @@ def _for_long(main: Columns) -> Iterator[Clue]:
     if len(main.table.header) <= 30 and (pair := guesses.pair(main)) and pair.surprise >= 2:
         reason = f"there is one row for each pair of {' and '.join(map(main.table.title, pair.columns))}"
         yield Clue(LONG, min(1.5 * pair.surprise, 9) + 3 * pair.is_grouped, reason)
+    if len(guesses.measures(main, [])) > 3 and len(set(main.table.cells(0))) == len(main.table.rows) > 1:
+        yield Clue(LONG, -4 * (not _has_both_ends(main)), "it has many columns of numbers")
     if not costs and (len(main.spare()) < 3 or main.spare() == main.text_columns()):
         yield Clue(LONG, -9, "no column could be the cost")
 
@@ -114,6 +121,11 @@ def _for_matrix(main: Columns, side_tables: Sequence[Columns]) -> Iterator[Clue]
     has_margin = any(meaning(header[entries[k]]).exact for k, role in roles.items() if role not in AXES)
     hints = list(_by_names(main, names, [header[k] for k in places], has_margin, side_tables))
     yield from hints
+    if {"demand", "opening_cost"} <= set(roles.values()):
+        yield Clue(MATRIX, -8, "its rows have both demand and opening costs")
+    is_named = _is_series([header[k] for k in places]) or any(side_of(header[k]) for k in places[:3])
+    if len(places) == 2 and len(main.table.rows) > 4 and not is_named and not side_tables:
+        yield Clue(POINTS, 3, "its two columns of numbers could be coordinates")
     yield from _by_values(main, names, places, is_vouched_for=bool(hints))
 
 
@@ -121,9 +133,9 @@ def _by_names(
     main: Columns, names: int, across: list[str], has_margin: bool, side_tables: Sequence[Columns]
 ) -> Iterator[Clue]:
     corner, down = main.table.header[names], set(main.table.labels(names))
-    if not corner or "\\" in corner or "/" in corner:
+    if not corner or "\\" in corner or "/" in corner or key(corner) in vocabulary.ORIGINS | vocabulary.DESTINATIONS:
         yield Clue(MATRIX, 2, "its corner is that of a matrix")
-    elif meaning(corner).role == "cost" and not main.is_numeric(names):
+    elif meaning(corner).role == "cost" and guesses.could_name(main, names):
         yield Clue(MATRIX, 4, "its corner is a title")
     elif has_margin or meaning(corner).role in ("site", "client"):
         yield Clue(MATRIX, 1, "it says what its rows are")
@@ -202,6 +214,8 @@ def _otherwise(main: Columns, weights: dict[str, float]) -> str:
     """Advice for the likelier of the other two layouts."""
     if weights[LONG] > weights[POINTS]:
         return f"For a list of costs, name the columns, as in: {main.flags(guesses.links(main))}"
+    if sum(map(numerals.is_number, main.table.header)) > 1:
+        return "Any other table needs a header that names its columns."
     axes = guesses.coordinates(main)
     rest = guesses.measures(main, [k for k in axes.values() if k is not None])
     more = f" (and any demand or opening_cost among {some(main.table.header[k] for k in rest)})" * bool(rest)

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import profiles, vocabulary
-from pyomo_ufl.io.tables.headers import key, meaning, words_of
+from pyomo_ufl.io.tables.headers import key, meaning, suggested_role, words_of
 from pyomo_ufl.io.tables.table import Locate, flag, refuse
 
 OWNER = {"opening_cost": "site", "capacity": "site", "must_open": "site", "must_close": "site", "demand": "client"}
@@ -25,6 +25,7 @@ def roles(labels: Sequence[str], options: Options) -> dict[int, str]:
     # "Demand A" and "Demand B" are places, and so is "Long" without "Lat".
     found = {k: role for k, role in found.items() if times[role] == 1 or role == UNUSED or _is_plain(labels[k])}
     found = {k: role for k, role in found.items() if role not in ("lat", "lon") or (times["lat"] and times["lon"])}
+    found |= _suggested(labels, found)
     named = {k: role for k, label in enumerate(labels) if (role := chosen.get(key(label))) in (*OWNER, "lat", "lon")}
     overruled = {*named.values(), *(role for role, names in options.columns.items() if "" in names)}
     return {k: UNUSED if role in overruled else role for k, role in found.items()} | named
@@ -36,10 +37,40 @@ def _role(label: str, is_at_edge: bool) -> str | None:
         return None
     if meant.role in (*OWNER, "lat", "lon") and meant.is_clear and not re.search(r"(?<!\d)\d{1,3}$", label):
         return meant.role
-    words = set(words_of(label))
-    if words & vocabulary.MONEY and words <= vocabulary.MONEY | vocabulary.QUALIFIERS and not _is_total(label):
-        return None if re.search(r"\d", label) else "opening_cost"
     return UNUSED if looks_like_rule(label) or key(label) in vocabulary.REMARKS else None
+
+
+def _suggested(labels: Sequence[str], found: dict[int, str]) -> dict[int, str]:
+    """No place is called "Rent" or "Handling cost". Many may be called "Cost to ..."."""
+    loose = {
+        k: suggested_role(label) or UNUSED
+        for k, label in enumerate(labels)
+        if k not in found and not _is_total(label) and (suggested_role(label) or _is_money(label))
+    }
+    if 2 * len(loose) > len(labels) - len(found) or any(min(k, len(labels) - 1 - k) >= EDGE for k in loose):
+        return {}
+    times = Counter([*loose.values(), *found.values()])
+    return {k: role if times[role] == 1 else UNUSED for k, role in loose.items()}
+
+
+def _is_money(label: str) -> bool:
+    return bool(vocabulary.MONEY.intersection(words_of(label))) and not re.search(r"(?<!\d)\d{1,3}$", label)
+
+
+def doubt_role(label: str, role: str, where: str, options: Options) -> None:
+    """Warn of a margin whose label only suggests what it is."""
+    if any(key(label) in map(key, names) for names in options.columns.values()):
+        return
+    if role in OWNER and meaning(label).role != role:
+        options.doubt(
+            f"{where}: {label!r} is read as the {role.replace('_', ' ')}. {flag('column', f'{role}={label}')} confirms "
+            f"that, and {flag('ignore', label)} leaves it out."
+        )
+    elif role == UNUSED and (suggested_role(label) or _is_money(label)) and not options.columns:
+        options.doubt(
+            f"{where}: {label!r} is no place, and is not used. {flag('ignore', label)} confirms that, and --column "
+            "ROLE=NAME gives it a role."
+        )
 
 
 def _is_plain(label: str) -> bool:

@@ -10,7 +10,6 @@ from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import grid, margins, nodes, numerals, orientation, unused
 from pyomo_ufl.io.tables.cells import Cells
 from pyomo_ufl.io.tables.columns import Columns
-from pyomo_ufl.io.tables.headers import meaning
 from pyomo_ufl.io.tables.links import join
 from pyomo_ufl.io.tables.nodes import ListedCosts, Nodes, Tabled
 from pyomo_ufl.io.tables.orientation import OTHER, Axis
@@ -105,11 +104,7 @@ def _nodes(margin: Table, edge: _Edge, other: _Edge, side: str, options: Options
                 f"{other.where(k)}: {label!r} cannot stand here, beside the {side}s' costs. Turn the matrix round "
                 f"with --rows, or give {flag('ignore', label)}"
             )
-        if role == "opening_cost" and meaning(other.labels[k]).role == "cost" and not options.columns.get(role):
-            options.doubt(
-                f"{other.where(k)}: {other.labels[k]!r} is read as the opening cost. "
-                f"{flag('column', f'{role}={other.labels[k]}')} confirms that, and --column {role}= leaves it out."
-            )
+        margins.doubt_role(other.labels[k], role, other.where(k), options)
     columns = Columns(margin, options)
     found = nodes.described(found, columns, side, np.ones(len(margin.rows), bool), needs_points=False)
     unused.review(columns, has_sites=side == "site")

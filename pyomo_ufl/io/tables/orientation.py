@@ -11,6 +11,7 @@ from pyomo_ufl.io.tables.evidence import Clue, totals
 from pyomo_ufl.io.tables.headers import meaning, side_of
 
 OTHER = {"site": "client", "client": "site"}
+DECISIVE = 32
 TALL = 1.5  # rows for each column; sites seldom outnumber clients
 
 
@@ -28,15 +29,14 @@ def in_rows(
     if main.options.rows:
         return main.options.rows.removesuffix("s"), "by --rows"
     clues = [*_by_tables(down, across, listed), *_by_labels(corner, down, across)]
-    clues += [Clue(side, 64, f"by --column {side}") for side in OTHER if main.chosen(side)]
+    clues += [Clue(side, 2 * DECISIVE, f"by --column {side}") for side in OTHER if main.chosen(side)]
     (side, weight), (_, against) = totals(clues, OTHER).items()
     reason = max((clue for clue in clues if clue.reading == side), key=lambda clue: clue.weight, default=None)
-    doubt = (
-        f"it looks otherwise {next(c.reason for c in clues if c.reading != side)}"
-        if 0 < against >= weight / 4
-        else None
-    )
-    if doubt := doubt or (None if reason else _against_default(corner, down, across)):
+    if 0 < against >= weight / 4:
+        doubt: str | None = f"it looks otherwise {next(clue.reason for clue in clues if clue.reading != side)}"
+    else:
+        doubt = _faint_doubt(side, weight, corner, down, across) if weight < DECISIVE else None
+    if doubt:
         main.options.doubt(
             f"{main.table.name}: the rows ({some(down.places, 2)}) are read as {side}s and the columns "
             f"({some(across.places, 2)}) as {OTHER[side]}s, but {doubt}. --rows {OTHER[side]}s turns it round, and "
@@ -51,10 +51,10 @@ def _by_tables(down: Axis, across: Axis, listed: Mapping[str, Sequence[Columns]]
             rows, top = (_likeness(columns, axis.places) for axis in (down, across))
             fits_rows, fits_top = (len(axis.places) == len(columns.table.rows) for axis in (down, across))
             if rows != top:
-                weight = 33 if side == "site" else 32
+                weight = DECISIVE + (side == "site")
                 yield Clue(side if rows > top else OTHER[side], weight, f"by the names in {columns.table.name}")
             elif not rows and fits_rows != fits_top:
-                yield Clue(side if fits_rows else OTHER[side], 32, f"by the length of {columns.table.name}")
+                yield Clue(side if fits_rows else OTHER[side], DECISIVE, f"by the length of {columns.table.name}")
 
 
 def _likeness(columns: Columns, labels: list[str]) -> float:
@@ -68,19 +68,30 @@ def _by_labels(corner: str, down: Axis, across: Axis) -> Iterator[Clue]:
     hints = [
         (6, f"by the corner {corner!r}", [meaning(left).role], [None if is_title else meaning(top).role]),
         (4, "by its margin", [*map(margins.OWNER.get, across.margins)], [*map(margins.OWNER.get, down.margins)]),
-        (1, "by their names", [margins.side_by_first_word(down.places)], [margins.side_by_first_word(across.places)]),
+        (1, "by their names", [_by_first_word(down, across)], [_by_first_word(across, down)]),
     ]
     for weight, reason, of_rows, of_columns in hints:
         if len(sides := {*of_rows, *(OTHER.get(side or "") for side in of_columns)} & set(OTHER)) == 1:
             yield Clue(str(sides.pop()), weight, reason)
 
 
-def _against_default(corner: str, down: Axis, across: Axis) -> str | None:
-    """Hints that are too weak to turn the matrix round."""
-    of_rows, of_columns = ({side_of(label) for label in axis.places[:50]} for axis in (down, across))
-    hints = {side for side in OTHER if {side} in (of_rows, {side_of(corner)}) or of_columns == {OTHER[side]}}
-    if hints:
-        return "the names suggest the reverse" if hints == {"client"} else None
-    if len(down.places) > TALL * len(across.places) and len(down.places) > 3:
-        return f"nothing says so, and there are {len(down.places):,} rows for {len(across.places):,} columns"
+def _by_first_word(axis: Axis, other: Axis) -> str | None:
+    """Stores are sites, unless they face depots."""
+    side = margins.side_by_first_word(axis.places)
+    return side if _by_any_word(axis) or _by_any_word(other) != side else None
+
+
+def _by_any_word(axis: Axis) -> str | None:
+    sides = {side_of(label) for label in axis.places[:50]}
+    return sides.pop() if len(sides) == 1 else None
+
+
+def _faint_doubt(side: str, weight: float, corner: str, down: Axis, across: Axis) -> str | None:
+    """A hint against the rows being of this side, which is too weak to turn the matrix round."""
+    of_corner = side_of(corner) if meaning(corner).role != "cost" else None
+    if hints := {_by_any_word(down), of_corner, OTHER.get(_by_any_word(across) or "")} - {None}:
+        return None if side in hints else "the names suggest the reverse"
+    sites, clients = (len(axis.places) for axis in ((down, across) if side == "site" else (across, down)))
+    if weight <= 1 and sites > max(3, TALL * clients):
+        return f"little says so, and that makes {sites:,} sites for {clients:,} clients"
     return None

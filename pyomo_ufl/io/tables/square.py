@@ -55,7 +55,8 @@ def _places(hop: ListedCosts) -> tuple[Ints, int]:
 def _is_triangular(hop: ListedCosts) -> bool:
     place, count = _places(hop)
     pairs = count * (count - 1) // 2
-    if count < 3 or count > len(hop.clients.labels) + 1:
+    is_full = (np.isfinite(hop.cost) & (hop.cost != 0)).sum() == len(hop.sites.labels) * len(hop.clients.labels)
+    if count < 3 or count > len(hop.clients.labels) + 1 or is_full:
         return False
     is_given = np.isfinite(hop.cost) & (hop.cost != 0) & (place[hop.site] != hop.client)
     if not 0.8 * pairs <= is_given.sum() <= pairs:

@@ -1,16 +1,17 @@
 """A second look at the columns, once a table has been read: what was passed over, and what was only guessed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pyomo_ufl.errors import some
 from pyomo_ufl.io.tables import coordinates, guesses, kinds, vocabulary
 from pyomo_ufl.io.tables.columns import Columns
-from pyomo_ufl.io.tables.headers import RULES, Fit, words_of
+from pyomo_ufl.io.tables.headers import RULES, Fit, suggested_role, words_of
 
 
 def review(columns: Columns, has_sites: bool) -> None:
     _translations(columns)
-    _hinted_numbers(columns)
     for rule in RULES if has_sites else ():
         if not columns.options.columns.get(rule) and not columns.candidates(rule):
             _lookalike_rule(columns, rule)
@@ -27,13 +28,6 @@ def _translations(columns: Columns) -> None:
             f"{table.name}: read {said}{f', and did not use {some(rest)}' * bool(rest)}. Name any other role with "
             f"--column, and confirm these with: {columns.flags(roles)}"
         )
-
-
-def _hinted_numbers(columns: Columns) -> None:
-    for column in columns.unused():
-        role, fit, is_clear = columns.meanings[column]
-        if role == "demand" and fit == Fit.AMONG_WORDS and not is_clear and not columns.candidates(role):
-            _offer(columns, column, role, "demand")
 
 
 def _lookalike_rule(columns: Columns, rule: str) -> None:
@@ -67,7 +61,16 @@ def offer_kinds(columns: Columns) -> None:
         _offer(columns, column, "kind", "row types that tell sites from clients")
 
 
-def offer_demand(columns: Columns) -> None:
-    """Where a table of the clients gave no demand."""
-    if (found := guesses.measures(columns, [])) and not coordinates.axes(columns):
-        _offer(columns, found[0], "demand", "demand (--column demand=A+B would sum several columns)")
+def offer_amount(tables: Sequence[Columns], role: str, is_anything: bool = False) -> None:
+    """Where no table gave the demand or the opening costs: a column whose header suggests them.
+
+    ``is_anything`` says that any column of numbers will do, since the table has no other purpose.
+    """
+    for columns in tables:
+        header, what = columns.table.header, f"the {role.replace('_', ' ')}"
+        numbers = filter(columns.is_numeric, columns.unused())
+        found = [k for k in numbers if role in (columns.meanings[k].role, suggested_role(header[k]))]
+        if not found and is_anything and not coordinates.axes(columns):
+            found = guesses.measures(columns, [])
+        if found:
+            _offer(columns, found[0], role, what + " (A+B would sum columns)" * (len(found) > 1 and role == "demand"))

@@ -48,6 +48,17 @@ TRANSLATED = _by_word(
         "capacity": "capacidad capacidade capacite capacita kapazitat kapazitaet capaciteit 容量",
         "lat": "latitud latitudine breite breitengrad breedtegraad enlem 纬度 緯度 широта 위도",
         "lon": "longitud longitudine lange laenge langengrad laengengrad lengtegraad boylam 经度 経度 долгота 경도",
+        "x": "rechtswert ostwert",
+        "y": "hochwert nordwert",
+    }
+)
+# These suggest a role, but are too loose to give it without a word to the user.
+SUGGESTED = _by_word(
+    {
+        "demand": "orders households patients students pupils residents inhabitants people persons visits sales "
+        "requirement requirements required need needs shipments deliveries calls usage consumption",
+        "opening_cost": "rent rental lease capex investment overhead overheads cost costs fc",
+        "capacity": "cap throughput availability available limit beds seats",
     }
 )
 
@@ -68,7 +79,7 @@ DISQUALIFIERS = _words(
 )
 # These tell a role whatever stands beside them. "Weight" or "supply" may as well be part of a name.
 TELLING = _words("demand demands population capacity latitude longitude lat lon lng distance duration cost costs")
-ONE_OFF = _words("fixed fix opening setup build construction")
+ONE_OFF = _words("fixed fix open opening setup build construction")
 MONEY = _words("cost costs charge charges")
 HAULAGE = _words("transport transportation shipping freight delivery route travel unit variable handling")
 JOURNEYS = _words("travel drive driving transit walk walking trip total network")
