@@ -1,5 +1,6 @@
 """What the tests of files and of the command share."""
 
+import csv
 import io
 import itertools
 import json
@@ -61,3 +62,10 @@ def cheapest(opening, costs, most=None):
         list(s) for size in range(most or len(opening)) for s in itertools.combinations(range(len(opening)), size + 1)
     )
     return min(np.asarray(opening)[s].sum() + np.asarray(costs)[s].min(axis=0).sum() for s in sets)
+
+
+def table_of(rows):
+    """As CSV."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()

@@ -52,3 +52,24 @@ def test_bad_data_gets_the_same_message_each_time(read, content, words):
     for _ in range(2):
         with pytest.raises(ufl.InputError, match=words):
             read(content)
+
+
+@pytest.mark.parametrize("demand", ["", "param d := p 1 q 1 r 1;"])
+def test_a_member_that_has_only_the_default_cost_is_a_client(read, demand):
+    instance = read("set I := a b; set J := p q r;\nparam f := a 1 b 2;\nparam c default 9 := a p 1 b q 2;\n" + demand)
+    assert (instance.clients, instance.costs.tolist()) == (("p", "q", "r"), [[1, 9, 9], [9, 2, 9]])
+
+
+def test_a_member_that_has_only_defaults_is_a_site(read):
+    instance = read("set I := a b c; set J := p q;\nparam f default 7 := a 3;\nparam c default 9 := a p 1 b q 2;")
+    assert (instance.opening_costs.tolist(), instance.costs.tolist()) == ([3, 7, 7], [[1, 9], [9, 2], [9, 9]])
+
+
+def test_a_count_stands_for_a_set(read):
+    with pytest.warns(ufl.UFLWarning, match="run over '3' too"):
+        assert read("param m := 2; param n := 3;\nparam c default 9 := [1,*] 1 4 [2,*] 2 5;", 1).shape == (2, 3)
+
+
+def test_params_that_have_only_a_default(read):
+    instance = read("param f default 7;\nparam demand default 2;\nparam c: p q := A 1 2 B 3 4;")
+    assert (instance.opening_costs.tolist(), instance.demand.tolist()) == ([7, 7], [2, 2])

@@ -1,3 +1,5 @@
+import datetime
+
 import openpyxl
 import pytest
 
@@ -52,3 +54,18 @@ def test_a_cell_without_a_value_does_not_forbid_a_link(tmp_path, cell, words):
 def test_a_damaged_workbook(tmp_path, read):
     with pytest.raises(ufl.InputError, match="damaged"):
         read(workbook(tmp_path / "book.xlsx", Sites=SITES).read_bytes()[:900])
+
+
+def test_durations_are_minutes_however_the_sheet_stores_them(tmp_path):
+    rows = [["site", "p", "q"], ["A", datetime.time(0, 1, 30), datetime.timedelta(hours=26)], ["B", "#N/A", "0:02:00"]]
+    instance = ufl.read(workbook(tmp_path / "book.xlsx", Times=rows), 1)
+    assert instance.costs.tolist() == [[1.5, 1560], [float("inf"), 2]]
+    assert "in minutes" in " ".join(instance.notes)
+
+
+@pytest.mark.parametrize(
+    ("cell", "words"), [(datetime.date(2024, 3, 1), "is not a number"), (datetime.time(0, 5), "among durations")]
+)
+def test_a_date_or_a_lone_duration_is_no_cost(tmp_path, cell, words):
+    with pytest.raises(ufl.InputError, match=words):
+        ufl.read(workbook(tmp_path / "book.xlsx", Costs=[["site", "p", "q"], ["A", 1, 2], ["B", 3, cell]]), 1)

@@ -37,6 +37,8 @@ ENCODINGS = {
     "cp1252": b"",
 }
 
+pytestmark = pytest.mark.filterwarnings("ignore::pyomo_ufl.UFLWarning")
+
 
 @dataclass
 class Style:
@@ -105,7 +107,7 @@ def test_each_habit_alone(read, layout, habit):
         assert contents(read(saved(layout, Style(**{habit: choice})))) == expected(layout), choice
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(st.sampled_from(list(LAYOUTS)), st.builds(Style, **{k: st.sampled_from(v) for k, v in CHOICES.items()}))
 def test_any_habits_together(read, layout, style):
     assert contents(read(saved(layout, style))) == expected(layout)

@@ -13,7 +13,7 @@ import numpy as np
 from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.io.assembly import FiledLevel, assemble
 from pyomo_ufl.io.options import Options
-from pyomo_ufl.io.tables import ampl, files, grid, layers, layouts, long, matrix, point_cells, points, unused
+from pyomo_ufl.io.tables import amounts, ampl, files, grid, layers, layouts, long, matrix, point_cells, points, unused
 from pyomo_ufl.io.tables.columns import Columns
 from pyomo_ufl.io.tables.files import raw_rows
 from pyomo_ufl.io.tables.headers import RULES, key
@@ -52,6 +52,8 @@ def read(
     given = [Columns(each, options) for each in (table, *of_sites, *filter(None, [of_clients]))]
     _check_names(given, options)
     everything = [_prepared(columns) for columns in given]
+    if of_clients and not own_clients:
+        everything[-1] = amounts.with_products(everything[-1])
     main, *sites = everything
     clients = sites.pop() if of_clients else None
     layout, first_note = layouts.choose(main, everything[1:]), len(options.notes)

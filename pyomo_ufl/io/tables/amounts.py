@@ -1,13 +1,17 @@
 """What a table says of each site or client: demand, opening cost, capacity, and whether it must open or close."""
 
+import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl.errors import some
 from pyomo_ufl.io.tables import kinds, vocabulary
 from pyomo_ufl.io.tables.columns import Columns
 from pyomo_ufl.io.tables.headers import RULES, Fit, unit_of, words_of
+from pyomo_ufl.io.tables.table import flag
 
 ROLES = {"client": ("demand",), "site": ("opening_cost", "capacity", *RULES)}
 
@@ -38,6 +42,23 @@ def of_role(columns: Columns, role: str, needed: Mask, side: str | None = None) 
 def total(columns: Columns, parts: list[int], side: str | None) -> Floats:
     """The demand over a column for each product, where a blank is none."""
     return np.nansum([columns.numbers(k, "demand", False, side) for k in parts], axis=0)
+
+
+def with_products(clients: Columns) -> Columns:
+    """A table of the clients in which a column for each product, like "Demand A" or "Product 1", is to be summed."""
+    table, options = clients.table, clients.options
+    if options.columns.get("demand") or clients.fit("demand") == Fit.EXACT:
+        return clients
+    numeric = [table.header[k] for k in range(1, len(table.header)) if clients.is_numeric(k)]
+    parts = [header for header in numeric if vocabulary.PRODUCTS.intersection(words_of(header))]
+    others = {word for header in parts for word in words_of(header)}
+    if len(parts) < 2 or others & vocabulary.ALTERNATIVES or re.search(r"\+|(19|20)\d\d", " ".join(parts)):
+        return clients
+    options.doubt(
+        f"{table.name}: the demand is read as the sum of {some(parts)}. "
+        f"{flag('column', 'demand=' + '+'.join(parts))} confirms that, and --column demand=NAME takes one."
+    )
+    return Columns(table, replace(options, columns={**options.columns, "demand": ["+".join(parts)]}))
 
 
 def _plain_cost(columns: Columns, needed: Mask) -> Floats | None:

@@ -1,6 +1,7 @@
 """AMPL data, laid out as the tables that the other readers know."""
 
 import itertools
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,8 +15,9 @@ from pyomo_ufl.io.tables.columns import Columns
 from pyomo_ufl.io.tables.headers import Fit, meaning
 from pyomo_ufl.io.tables.numerals import Stored
 from pyomo_ufl.io.tables.table import Table
+from pyomo_ufl.io.tables.vocabulary import LETTERS
 
-LETTERS = {"f": "opening_cost", "d": "demand", "cap": "capacity"}  # as in the textbook's model
+COUNT = re.compile(r"[mnIJMN]|(?:[nN]|[nN]um|NUM)(?:_\w+|[A-Z]\w*)")
 CONSTANT_ROLES = ("opening_cost", "demand", "capacity")
 
 Members = tuple[str, ...]
@@ -33,6 +35,7 @@ class Tables(NamedTuple):
 
 def read(text: str, name: str, options: Options) -> Tables:
     sets, params = load(text, name)
+    sets = sets or _ranges(params)
     vectors = {param: data for param, data in params.items() if data.indices == 1 and data.values}
     roles = {meaning(param).role for param in vectors if meaning(param).fit >= Fit.ENDING} | options.columns.keys()
     by_letter = {role: [p] for p in vectors if (role := LETTERS.get(p.lower())) and role not in roles}
@@ -53,7 +56,7 @@ def read(text: str, name: str, options: Options) -> Tables:
     sites, clients = having("opening_cost") or having("cost") or having("capacity"), having("demand")
     if cost:
         main = _matrix(params[cost], axes, sets, f"param {cost} of {name}")
-    elif len(lists) == 1:
+    elif len(lists) == 1 and len(lists[0].header) > 2:
         main, sites, clients = lists[0], None, None
     elif len(lists) == 2 and sites is not clients:
         main, sites = lists[::-1] if sites is lists[0] or clients is lists[1] else lists
@@ -69,6 +72,15 @@ def read(text: str, name: str, options: Options) -> Tables:
         for role, p in constants.items()
     )
     return Tables(main, sites, clients, values, options)
+
+
+def _ranges(params: dict[str, Param]) -> dict[str, Members]:
+    """A model without sets runs over 1..n. Only a default can hide some of those."""
+    if not any(data.default and data.values for data in params.values()):
+        return {}
+    counts = {param: data.values.get(("None",), "") for param, data in params.items() if COUNT.fullmatch(param)}
+    sizes = {param: int(count) for param, count in counts.items() if count.isdecimal() and len(count) < 7}
+    return {f"1..{param}": tuple(map(str, range(1, size + 1))) for param, size in sizes.items()}
 
 
 def _constants(params: dict[str, Param], taken: set[str | None], options: Options) -> dict[str, str]:

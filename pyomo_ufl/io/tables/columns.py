@@ -28,6 +28,7 @@ class Columns:
         self.table, self.options = table, options
         self.meanings = [self._checked(k, meaning(header)) for k, header in enumerate(table.header)]
         self.used: dict[int, str] = {}
+        self.joined_by: int | None = None  # the column by which another table refers to the rows
         self._has_decimal_comma = False
         for role, column in table.roles.items():
             self.meanings[column] = Meaning(role, Fit.EXACT, True)
@@ -128,6 +129,8 @@ class Columns:
         """The column that names the rows: the one with most of the ``known`` names, or else the likeliest."""
         if chosen := self.chosen(side):
             return chosen[0]
+        if self.joined_by is not None:
+            return self.joined_by
         other = "client" if side == "site" else "site"
         roles = [role for role in (side, *NAMING_ROLES, other) if self.fit(role) >= Fit.ENDING]
         by_header = sorted(

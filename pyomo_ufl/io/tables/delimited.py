@@ -46,6 +46,9 @@ def _separator(sample: str) -> str:
     best = max(scores, key=scores.__getitem__)
     if scores[best] <= 1 and re.search(r"\d +-?\d", sample) and _even_rows(sample, " ") > 1:
         return " "
+    lines = [line for line in sample.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS] if line]
+    if scores[","] == len(lines) > 2 and not any(other in lines[0] for other in SEPARATORS[:-1]):
+        return ","  # the others stand within cells, as in SRID=4326;POINT(9 48)
     # A title that holds a comma must not tip the balance.
     return next(s for s in SEPARATORS if scores[s] >= max(2, 0.6 * scores[best]) or s == best) if scores[best] else ","
 

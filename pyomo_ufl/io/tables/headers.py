@@ -72,7 +72,7 @@ def meaning(header: str) -> Meaning:
         return Meaning(role, Fit.ENDING, _is_clear(words, role))
     if "time" in words and {*words} & vocabulary.JOURNEYS:
         return Meaning("cost", Fit.AMONG_WORDS, True)
-    if role := vocabulary.TRANSLATED.get("".join(words)):
+    if (role := vocabulary.TRANSLATED.get("".join(words))) and words[0] not in ROLE_OF:  # "Demand A" is no "demanda"
         return Meaning(role, Fit.TRANSLATED, not re.search(r"\d", bare))
     if role := _among(words):
         return Meaning(role, Fit.AMONG_WORDS, _is_clear(words, role))

@@ -17,6 +17,9 @@ def from_rows(name: str, rows: list[Row], options: Options, usual_marks: str = "
     """The table in these rows, none of which is blank. Rows above its header are titles."""
     if not rows:
         raise InputError(f"{name} is empty.")
+    is_staircase = len(rows) > 2 and all(len(row.cells) == k for k, row in enumerate(rows, 1))
+    if is_staircase and all(numerals.is_number(cell) for row in rows for cell in row.cells):
+        return _triangle(name, rows, usual_marks)
     first = _header_row(rows[:HEADER_WITHIN], {key(name) for names in options.columns.values() for name in names})
     header, body = as_labels(rows[first].cells), rows[first + 1 :]
     if not body:
@@ -39,6 +42,12 @@ def from_rows(name: str, rows: list[Row], options: Options, usual_marks: str = "
     if len(kept) < width:
         header, padded = [header[k] for k in kept], [[cells[k] for k in kept] for cells in padded]
     return Table(name, header, padded, [row.number for row in rows[first:]], usual_marks)
+
+
+def _triangle(name: str, rows: list[Row], usual_marks: str) -> Table:
+    """Bare numbers, with one more in each row."""
+    header, *body = (cells + [""] * (len(rows) - len(cells)) for _, cells in rows)
+    return Table(name, header, body, [row.number for row in rows], usual_marks)
 
 
 def _extent(cells: list[str]) -> int:

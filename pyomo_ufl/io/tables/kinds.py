@@ -13,7 +13,7 @@ from pyomo_ufl.io.tables.table import flag, refuse
 
 MOST_KINDS = 6
 BOTH = "both"
-LETTERS = {"c": "client", "w": "site", "f": "site"}
+INITIALS = {"c": "client", "w": "site", "f": "site"}
 
 
 def truth(cells: Sequence[str], rule: str) -> Floats:
@@ -52,7 +52,8 @@ def sides(columns: Columns) -> dict[str, Mask] | None:
     if column is None or not (columns.chosen("kind") or options.site_kind or _is_evident(table.labels(column))):
         return None
     cells, side = table.labels(column), _side_of_each(columns, column)
-    refuse(np.array([not cell for cell in cells]), table.down(column), cells, "is blank, but needs a kind")
+    is_blank = np.array([not cell and not side[cell] for cell in cells])
+    refuse(is_blank, table.down(column), cells, "is blank, but needs a kind")
     if None in side.values():
         rarest = min(side, key=lambda kind: (side[kind] == "client", cells.count(kind)))
         raise InputError(
@@ -73,7 +74,7 @@ def sides(columns: Columns) -> dict[str, Mask] | None:
 
 
 def _by_word(kind: str) -> str | None:
-    return BOTH if key(kind) == BOTH else side_of(kind) or LETTERS.get(key(kind))
+    return BOTH if key(kind) == BOTH else side_of(kind) or INITIALS.get(key(kind))
 
 
 def _is_evident(cells: Sequence[str]) -> bool:
@@ -89,6 +90,8 @@ def _side_of_each(columns: Columns, column: int) -> dict[str, str | None]:
         if not stated & set(map(key, kinds)):
             raise InputError(f"--site-kind names no kind in {columns.table.name}, which has {some(kinds, 12)}.")
         return {kind: "site" if key(kind) in stated else BOTH if key(kind) == BOTH else "client" for kind in kinds}
+    if by_header := _by_yes_and_no(columns, column):
+        return by_header
     by_values = _by_values(columns, cells) if len(kinds) <= MOST_KINDS else {}
     side = {kind: _by_word(kind) or by_values.get(kind) for kind in kinds}
     if len({key(kind) for kind in kinds}) == 2 and len(known := set(side.values()) - {None, BOTH}) == 1:
@@ -96,13 +99,27 @@ def _side_of_each(columns: Columns, column: int) -> dict[str, str | None]:
     return side
 
 
+def _by_yes_and_no(columns: Columns, column: int) -> dict[str, str | None]:
+    """Under a header such as "Is depot". A site that has demand stays a client."""
+    cells, header = columns.table.labels(column), columns.table.header[column]
+    says = truth(cells, "must_open")
+    is_status = {"has", *vocabulary.RULE_HEADERS["must_open"], *vocabulary.KIND_HEADERS}.intersection(words_of(header))
+    if side_of(header) != "site" or is_status or set(says.tolist()) != {0, 1}:
+        return {}
+    has_demand = any((_numbers(columns, k)[says == 1] > 0).any() for k in columns.candidates("demand"))
+    return {cell: (BOTH if has_demand else "site") if yes else "client" for cell, yes in zip(cells, says, strict=True)}
+
+
+def _numbers(columns: Columns, column: int) -> Floats:
+    texts = columns.table.cells(column)
+    return numerals.to_floats(texts, numerals.evident_mark(texts) or ".")
+
+
 def _by_values(columns: Columns, cells: list[str]) -> dict[str, str]:
     kinds = np.array(cells)
     for role, owner, other in (("demand", "client", "site"), ("opening_cost", "site", "client")):
         for column in columns.candidates(role)[:1]:
-            texts = columns.table.cells(column)
-            has_value = numerals.to_floats(texts, numerals.evident_mark(texts) or ".") > 0
-            owners = set(kinds[has_value].tolist())
+            owners = set(kinds[_numbers(columns, column) > 0].tolist())
             if owners and owners != set(cells):
                 return {kind: owner if kind in owners else other for kind in cells}
     return {}
@@ -115,9 +132,12 @@ def lookalike(columns: Columns) -> int | None:
         kinds = set(cells)
         if not 1 < len(kinds) <= min(MOST_KINDS, max(2, len(cells) - 1)) or column == columns.label_column("site"):
             continue
+        if _by_yes_and_no(columns, column):
+            return column
         by_words, by_values = set(map(_by_word, kinds)), _by_values(columns, cells)
         is_titled = bool(vocabulary.KIND_HEADERS.intersection(words_of(columns.table.header[column])))
         is_split = bool(by_values) and len(kinds) == 2 and len(cells) > 5 and columns.is_text(column)
-        if by_words >= {"site", "client"} or is_split or (is_titled and (by_values or by_words != {None})):
+        is_worded = by_words != {None} and np.isnan(truth(list(kinds), "must_open")).any()  # or else it is a status
+        if by_words >= {"site", "client"} or is_split or (is_titled and (by_values or is_worded)):
             return column
     return None

@@ -103,7 +103,10 @@ def _for_long(main: Columns) -> Iterator[Clue]:
     if len(main.table.header) <= 30 and (pair := guesses.pair(main)) and pair.surprise >= 2:
         reason = f"there is one row for each pair of {' and '.join(map(main.table.title, pair.columns))}"
         yield Clue(LONG, min(1.5 * pair.surprise, 9) + 3 * pair.is_grouped, reason)
-    if len(guesses.measures(main, [])) > 3 and len(set(main.table.cells(0))) == len(main.table.rows) > 1:
+    if (
+        len(guesses.measures(main, [])) > (1 if main.is_text(0) else 3)
+        and len(set(main.table.cells(0))) == len(main.table.rows) > 1
+    ):
         yield Clue(LONG, -4 * (not _has_both_ends(main)), "it has many columns of numbers")
     if not costs and (len(main.spare()) < 3 or main.spare() == main.text_columns()):
         yield Clue(LONG, -9, "no column could be the cost")
@@ -214,7 +217,7 @@ def _otherwise(main: Columns, weights: dict[str, float]) -> str:
     """Advice for the likelier of the other two layouts."""
     if weights[LONG] > weights[POINTS]:
         return f"For a list of costs, name the columns, as in: {main.flags(guesses.links(main))}"
-    if sum(map(numerals.is_number, main.table.header)) > 1:
+    if any(map(numerals.is_number, main.table.header)):
         return "Any other table needs a header that names its columns."
     axes = guesses.coordinates(main)
     rest = guesses.measures(main, [k for k in axes.values() if k is not None])

@@ -1,8 +1,9 @@
 """A second table that is no more than a list: of opening costs or of demands, with or without names."""
 
 from pyomo_ufl.io.tables import numerals, profiles
-from pyomo_ufl.io.tables.headers import meaning
+from pyomo_ufl.io.tables.headers import meaning, suggested_role
 from pyomo_ufl.io.tables.table import Row, Table, as_labels
+from pyomo_ufl.io.tables.vocabulary import LETTERS
 
 TITLES = {"opening_cost": "opening cost", "demand": "demand"}
 
@@ -12,6 +13,8 @@ def as_table(name: str, rows: list[Row], role: str, usual_marks: str) -> Table |
     lines = [_filled(cells) for _, cells in rows[:3]]
     if not lines or not any(numerals.is_number(cell) for cells in lines[:2] for cell in cells):
         return None
+    if all(len(cells) == 1 for cells in lines) and _is_title(lines[0][0], role):
+        return _numbers(name, rows[1:], role, usual_marks)
     if len(rows) == 1 or (all(map(numerals.is_number, lines[0])) and len(lines[0]) != 2):
         return _numbers(name, rows, role, usual_marks)
     if len(rows) == 2 and len(lines[0]) == len(lines[1]) > 2 and _are_names_over_numbers(*lines):
@@ -24,7 +27,13 @@ def as_table(name: str, rows: list[Row], role: str, usual_marks: str) -> Table |
     return None
 
 
+def _is_title(cell: str, role: str) -> bool:
+    return not meaning(cell).role and role in (LETTERS.get(cell.lower()), suggested_role(cell))
+
+
 def _filled(cells: list[str]) -> list[str]:
+    if cells[0].startswith("[") and cells[-1].endswith("]"):  # as Python prints a list
+        cells = [cell.strip("[] ") for cell in cells]
     words = cells[0].split() if len(cells) == 1 and not numerals.is_number(cells[0]) else []
     return words if words and all(map(numerals.is_number, words)) else [cell for cell in cells if cell]
 

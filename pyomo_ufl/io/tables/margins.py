@@ -115,7 +115,7 @@ def doubt_edges(labels: Sequence[str], where: Locate, side: str, costs: Floats, 
     shown = np.unique(np.r_[: min(len(labels), 40), max(0, len(labels) - 40) : len(labels)])
     values = costs[:200, shown]
     other_decimals, other_size = profiles.unlike_the_rest(values)
-    is_constant = (values == values[0]).all(axis=0) & np.isfinite(values[0]) & (len(values) > 3)
+    is_constant = (values == values[0]).all(axis=0) & np.isfinite(values[0]) & (values[0] != 0) & (len(values) > 3)
     is_odd = other_decimals | other_size | (is_constant & (is_constant.mean() < 0.3))
     at_ends = np.logical_and.accumulate(is_odd) | np.logical_and.accumulate(is_odd[::-1])[::-1]
     suspects = {int(k): "its numbers are unlike the other costs" for k in shown[at_ends] if at_ends.mean() <= 0.5}

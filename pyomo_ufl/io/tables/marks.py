@@ -42,7 +42,7 @@ def _suspects(values: Floats) -> list[float]:
     for count in range(min(3, len(positive) - 1), 0, -1):
         low, below = positive[-count], positive[-count - 1]
         is_round = re.fullmatch(r"9{3,}(\.9+|\.0)|10{3,}\.0|32767\.0|65535\.0", repr(low))
-        gap = (3 if "9" in repr(low) else 10) if is_round else 100
+        gap = (1.5 if "9" in repr(low) else 10) if is_round else 100
         if low >= max(999, gap * below) and (count == 1 or len(positive) > 2 * count):
             return found + positive[-count:]
     return found + [value for value in positive[-3:] if value in LARGEST_INTEGERS]

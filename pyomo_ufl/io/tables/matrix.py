@@ -41,7 +41,7 @@ def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, optio
     cells = _entries(main, table, down.kept, across.kept)
     cost = cells.costs(options.no_route).reshape(len(down.kept), len(across.kept))
     for edge, kind, columns in ((across, OTHER[side], cost), (down, side, cost.T)):
-        if not tables[kind] and not table.is_matrix:
+        if not tables[kind] and not table.is_matrix and across.axis.places != down.axis.places:
             margins.doubt_edges(edge.axis.places, edge.where_place, kind, columns, options)
     for_margins = replace(options, decimal=cells.mark)
     found = {

@@ -43,7 +43,12 @@ def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, optio
 def _refers_to(columns: Columns, main: Columns) -> bool:
     """Whether the table names rows of ``main``, or is a bare list."""
     names = _names(main)
-    return len(columns.table.header) == 1 or any(columns.overlap(k, names) for k in columns.spare())
+    if len(columns.table.header) == 1 or any(columns.overlap(k, names) for k in columns.spare()):
+        return True
+    if (own := columns.label_column("client")) is not None:  # it may use ids, where ``main`` has names too
+        ids = set(columns.table.labels(own))
+        main.joined_by = next((k for k in main.spare() if main.overlap(k, ids) == len(ids)), None)
+    return main.joined_by is not None
 
 
 def _names(main: Columns) -> list[str]:

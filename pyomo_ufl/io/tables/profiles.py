@@ -61,6 +61,8 @@ def are_degrees(lat: Floats, lon: Floats) -> bool:
     lat, lon = finite(lat), finite(lon)
     if min(len(lat), len(lon)) < 2 or np.abs(lat).max() > 90 or np.abs(lon).max() > 180:
         return False
-    is_off_centre = any(np.abs(axis).min() > max(np.ptp(axis) / 2, 2) for axis in (lat, lon))
+    places = min(decimals(lat), decimals(lon))
+    margin = 0.5 if places > 1 else 4  # round numbers must lie further out
+    is_off_centre = any(np.abs(axis).min() > max(margin * np.ptp(axis), 2) for axis in (lat, lon))
     spans_the_world = lon.min() < -60 and lon.max() > 100
-    return min(decimals(lat), decimals(lon)) >= 2 and (is_off_centre or spans_the_world)
+    return (places > 0 and is_off_centre) or (places > 1 and spans_the_world)

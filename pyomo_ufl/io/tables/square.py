@@ -61,6 +61,8 @@ def _is_triangular(hop: ListedCosts) -> bool:
     is_given = np.isfinite(hop.cost) & (hop.cost != 0) & (place[hop.site] != hop.client)
     if not 0.8 * pairs <= is_given.sum() <= pairs:
         return False
+    if (_twins(hop, by_position=False) < 0).all():  # only the shape suggests that the sites are the clients
+        return len(set(np.sign(hop.site - hop.client)[np.isfinite(hop.cost) & (hop.cost != 0)].tolist())) == 1
     ends = np.sort([place[hop.site[is_given]], hop.client[is_given]], axis=0)
     return len(np.unique(ends[0] * count + ends[1])) == is_given.sum()
 

@@ -7,7 +7,8 @@ import numpy as np
 from pyomo_ufl.errors import some
 from pyomo_ufl.io.tables import coordinates, guesses, kinds, vocabulary
 from pyomo_ufl.io.tables.columns import Columns
-from pyomo_ufl.io.tables.headers import RULES, Fit, suggested_role, words_of
+from pyomo_ufl.io.tables.headers import RULES, Fit, side_of, suggested_role, words_of
+from pyomo_ufl.io.tables.table import flag
 
 
 def review(columns: Columns, has_sites: bool) -> None:
@@ -40,25 +41,30 @@ def _lookalike_rule(columns: Columns, rule: str) -> None:
         if len(texts := set(cells)) > kinds.MOST_KINDS:
             continue
         words = {"".join(words_of(text)) for text in texts}
-        is_titled = vocabulary.RULE_HEADERS[rule].intersection(words_of(table.header[column]))
-        is_worded = rule == "must_open" and words & {"existing", "current"}
+        title = words_of(table.header[column])
+        has_site = rule == "must_open" and title[:1] == ["has"] and side_of(table.header[column]) == "site"
+        is_titled = has_site or vocabulary.RULE_HEADERS[rule].intersection(title)
+        is_worded = rule == "must_open" and words & {"existing", "current", "required"}
         says = kinds.truth(cells, rule)
         if (says == 1).any() and (is_worded or (is_titled and not np.isnan(says).any())):
-            _offer(columns, column, rule, f"sites that are {'open' if rule == 'must_open' else 'ruled out'} already")
+            state = "open" if rule == "must_open" else "ruled out"
+            _offer(columns, table.header[column], rule, f"sites that are {state} already")
 
 
-def _offer(columns: Columns, column: int, role: str, what: str) -> None:
+def _offer(columns: Columns, header: str, role: str, what: str) -> None:
     if not columns.options.columns.get(role):
         columns.options.doubt(
-            f"{columns.table.name}: {columns.table.title(column)} looks like {what}, but is not used as such. "
-            f"{columns.flags({role: column})} uses it, and --column {role}= confirms that it is not."
+            f"{columns.table.name}: {header!r} looks like {what}, but is not used as such. "
+            f"{flag('column', f'{role}={header}')} uses it, and --column {role}= confirms that it is not."
         )
 
 
 def offer_kinds(columns: Columns) -> None:
     """Where every row is about to be both a site and a client."""
     if (column := kinds.lookalike(columns)) is not None:
-        _offer(columns, column, "kind", "row types that tell sites from clients")
+        _offer(
+            columns, columns.table.header[column] or str(column + 1), "kind", "row types that tell sites from clients"
+        )
 
 
 def offer_amount(tables: Sequence[Columns], role: str, is_anything: bool = False) -> None:
@@ -67,10 +73,9 @@ def offer_amount(tables: Sequence[Columns], role: str, is_anything: bool = False
     ``is_anything`` says that any column of numbers will do, since the table has no other purpose.
     """
     for columns in tables:
-        header, what = columns.table.header, f"the {role.replace('_', ' ')}"
-        numbers = filter(columns.is_numeric, columns.unused())
-        found = [k for k in numbers if role in (columns.meanings[k].role, suggested_role(header[k]))]
+        header, numbers = columns.table.header, filter(columns.is_numeric, columns.unused())
+        found = [k for k in numbers if role in (columns.meanings[k].role, suggested_role(header[k]))][:1]
         if not found and is_anything and not coordinates.axes(columns):
             found = guesses.measures(columns, [])
         if found:
-            _offer(columns, found[0], role, what + " (A+B would sum columns)" * (len(found) > 1 and role == "demand"))
+            _offer(columns, "+".join(header[k] for k in found), role, f"the {role.replace('_', ' ')}")

@@ -52,6 +52,7 @@ TRANSLATED = _by_word(
         "y": "hochwert nordwert",
     }
 )
+LETTERS = {"f": "opening_cost", "d": "demand", "cap": "capacity"}  # as in the textbook's model
 # These suggest a role, but are too loose to give it without a word to the user.
 SUGGESTED = _by_word(
     {
@@ -83,6 +84,10 @@ ONE_OFF = _words("fixed fix open opening setup build construction")
 MONEY = _words("cost costs charge charges")
 HAULAGE = _words("transport transportation shipping freight delivery route travel unit variable handling")
 JOURNEYS = _words("travel drive driving transit walk walking trip total network")
+
+PRODUCTS = _words("demand product prod sku item commodity")
+# Columns with these words are not to be summed.
+ALTERNATIVES = DISQUALIFIERS | MONEY | _words("total sum min max low high mean avg average peak scenario price weight")
 
 ORIGINS = _words("from origin orig source src start input o origen von")
 DESTINATIONS = _words("to destination dest target dst end near d destino nach")

@@ -1,0 +1,157 @@
+"""Map layers and frames. The places are made up."""
+
+import json
+import sys
+import zipfile
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+import pyomo_ufl as ufl
+from tests.files_support import command, written
+
+NAMES, DEMAND = ["Pike", "Zürich", "007"], [3, 5, 7]
+LAT, LON = [51.5, 52.25, 53.125], [-0.125, -1.5, -2.25]
+PLACES = list(zip(LAT, LON, strict=True))
+KILOMETRES = ufl.Instance.from_points(PLACES, PLACES, 1, "haversine").costs
+LINES = [shapely.LineString([(0, 50), (1, 50 + k)]) for k in range(3)]
+
+
+def layer(shapes=None, crs=4326):
+    shapes = geopandas.points_from_xy(LON, LAT) if shapes is None else shapes
+    return geopandas.GeoDataFrame({"name": NAMES, "demand": DEMAND}, geometry=shapes, crs=4326).to_crs(crs)
+
+
+def saved(frame, name, **options):
+    frame.to_parquet(name) if name.endswith(".parquet") else frame.to_file(name, **options)
+    return Path(name)
+
+
+def assert_is_the_layer(instance):
+    assert (instance.clients, instance.demand.tolist()) == (tuple(NAMES), DEMAND)
+    assert instance.costs == pytest.approx(KILOMETRES, abs=1e-3)
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("crs", [4326, 27700, 3857])
+@pytest.mark.parametrize("name", ["a.geojson", "a.shp", "a.gpkg", "a.parquet", None])
+def test_each_kind_of_layer_in_each_crs(name, crs):
+    frame = layer(crs=crs)
+    assert_is_the_layer(ufl.read(saved(frame, name) if name else frame, 1))
+
+
+def test_a_zipped_shapefile():
+    saved(layer(crs=27700), "a.shp")
+    with zipfile.ZipFile("towns.zip", "w") as archive:
+        for path in Path().glob("a.*"):
+            archive.write(path, f"towns/{path}")
+    assert_is_the_layer(ufl.read("towns.zip", 1))
+
+
+def test_geojson_points_need_no_extra(monkeypatch):
+    path = saved(layer(), "a.geojson")
+    for module in ("geopandas", "shapely", "shapely.geometry", "pyproj", "pandas"):
+        monkeypatch.setitem(sys.modules, module, None)
+    assert_is_the_layer(ufl.read(path, 1))
+
+
+@pytest.mark.parametrize("name", ["a.geojson", "a.gpkg"])
+def test_a_polygon_is_taken_at_a_point_inside(name):
+    rings = [shapely.Point(lon, lat).buffer(0.3) - shapely.Point(lon, lat).buffer(0.2) for lat, lon in PLACES]
+    instance = ufl.read(saved(layer(rings), name), sites=pd.DataFrame({"lat": LAT, "lon": LON}), opening_cost=1)
+    assert ((instance.costs.diagonal() > 12) & (instance.costs.diagonal() < 34)).all()  # the centres are in the holes
+
+
+def test_sites_and_clients_from_layers_in_different_systems():
+    saved(layer(crs=27700), "a.gpkg", layer="towns")
+    saved(layer(crs=3857)[:2], "a.gpkg", layer="depots")
+    with pytest.raises(ufl.InputError, match="--sheet towns"):
+        ufl.read("a.gpkg", 1)
+    assert ufl.read("a.gpkg#towns", 1, sites="a.gpkg#depots").costs == pytest.approx(KILOMETRES[:2], abs=1e-3)
+
+
+def test_a_crs_for_plain_x_and_y():
+    frame = layer(crs=27700)
+    plain = pd.DataFrame({"name": NAMES, "demand": DEMAND, "x": frame.geometry.x, "y": frame.geometry.y})
+    assert_is_the_layer(ufl.read(plain, 1, crs="EPSG:27700"))
+
+
+def test_a_feature_without_a_place():
+    frame = layer([shapely.Point(LON[0], LAT[0]), None, shapely.Point(LON[2], LAT[2])])
+    with pytest.raises(ufl.InputError, match=r"'Zürich'.*--skip-unlocated"):
+        ufl.read(saved(frame, "a.geojson"), 1)
+    with pytest.warns(ufl.UFLWarning, match="'Zürich'"):
+        assert ufl.read(frame, 1, skip_unlocated=True).clients == ("Pike", "007")
+
+
+def test_a_frame_of_durations_gives_minutes_and_a_gap_forbids_the_link():
+    times = pd.to_timedelta(["90s", None, "26h", "2min"])
+    frame = pd.DataFrame({"site": list("AABB"), "client": list("pqpq"), "duration": times})
+    for source in (frame, saved(frame, "a.parquet"), frame.pivot(index="site", columns="client", values="duration")):
+        instance = ufl.read(source, 1)
+        assert instance.costs.tolist() == [[1.5, np.inf], [1560, 2]]
+        assert "in minutes" in " ".join(instance.notes)
+
+
+def test_a_frame_with_the_longitude_first():
+    assert_is_the_layer(ufl.read(pd.DataFrame({"site_lon": LON, "site_lat": LAT, "demand": DEMAND}, index=NAMES), 1))
+
+
+def without(suffix):
+    path = saved(layer(crs=27700), "a.shp")
+    path.with_suffix(suffix).unlink()
+    return path
+
+
+def with_crs(name):
+    document = json.loads(layer(crs=27700).to_json()) | {"crs": name and {"type": "name", "properties": {"name": name}}}
+    return written(Path("a.geojson"), json.dumps(document))
+
+
+def with_unreadable_crs():
+    written(Path("a.prj"), "the grid of the county")
+    return Path("a.shp")
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: without(".shx"), "without its side files: put a.shx"),
+        (lambda: without(".dbf"), "without its side files: put a.dbf"),
+        (lambda: without(".prj"), "a.prj is missing"),
+        (lambda: without(".prj") and with_unreadable_crs(), "CRS"),
+        (lambda: saved(layer(LINES), "a.gpkg"), "is a line"),
+        (lambda: saved(layer(LINES), "a.geojson"), "is a line"),
+        (lambda: with_crs("EPSG:999999"), "the CRS 'EPSG:999999' is unknown"),
+        (lambda: with_crs(None), "the CRS is unknown"),
+        (lambda: written(Path("a.geojson"), with_crs(None).read_text()[:-40]), "not valid GeoJSON"),
+        (lambda: written(Path("b.gpkg"), saved(layer(), "a.gpkg").read_bytes()[:3000]), "cannot be read"),
+        (lambda: written(Path("b.parquet"), saved(layer(), "a.parquet").read_bytes()[:900]), "cannot be read"),
+    ],
+)
+def test_a_bad_layer_exits_2_and_leaves_the_output_alone(make, words):
+    earlier = written(Path("plan.csv"), "earlier")
+    ran = command("solve", make(), "--opening-cost", 1, "--out", earlier)
+    assert (ran.code, ran.out, earlier.read_text()) == (2, "", "earlier")
+    assert words in ran.err
+
+
+def test_the_advice_for_an_unknown_crs_works():
+    assert_is_the_layer(ufl.read(without(".prj"), 1, crs="EPSG:27700"))
+    assert ufl.read("a.shp", 1, coordinates="plane").costs == pytest.approx(1000 * KILOMETRES, rel=0.01)
+
+
+@pytest.mark.parametrize(("name", "module"), [("a.shp", "geopandas"), ("a.parquet", "pyarrow.parquet")])
+def test_a_missing_extra_gives_the_command_that_installs_it(monkeypatch, name, module):
+    path = saved(layer(), name)
+    monkeypatch.setitem(sys.modules, module, None)
+    ran = command("solve", path, "--opening-cost", 1)
+    assert ran.code == 2 and 'pip install ".[geo]"' in ran.err
