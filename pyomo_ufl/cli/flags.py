@@ -158,7 +158,7 @@ def declare_output(
     add("--plot", type=as_path, metavar="FILE", help=f"draw {picture}: {', '.join(pictures)}")
 
 
-def read_instance(arguments: argparse.Namespace, *_: Any) -> Any:
+def read_instance(arguments: argparse.Namespace) -> Any:
     columns = defaultdict(list)
     for role, header in arguments.column:
         columns[role].append(header)

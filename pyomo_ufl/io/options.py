@@ -95,11 +95,6 @@ class Options:
             return list(value)
         return for_each_level(value, levels, flag)
 
-    def limits(self, levels: int = 1) -> dict[str, Any]:
-        """The limits on the number of open sites, as arguments for an instance."""
-        each = {name: self.counts(name, levels) for name in ("min_open", "max_open") if getattr(self, name) is not None}
-        return {name: counts if levels > 1 else counts[0] for name, counts in each.items()}
-
 
 def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or np.ndim(np.array(value, dtype=object)) > 0
