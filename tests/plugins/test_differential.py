@@ -1,0 +1,66 @@
+"""Ill-scaled models of every kind, against a MIP on their plain numbers. UFL_CASES sets how many."""
+
+import os
+import warnings
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_ufl as ufl
+from pyomo_ufl.methods.side_rows import search
+from tests.plugins.ill_scaled import KINDS, Disguise, Plain, no_sites
+
+CASES = int(os.environ.get("UFL_CASES", 20 * len(KINDS)))
+
+
+def answer(model, way):
+    """The Result, or None for an infeasible model."""
+    if way == "round":
+        try:
+            pyo.TransformationFactory("ufl.round").apply_to(model)
+        except ufl.InfeasibleError:
+            return None
+    elif pyo.SolverFactory("ufl").solve(model).solver.termination_condition == "infeasible":
+        return None
+    return ufl.last_result(model)
+
+
+@pytest.mark.parametrize("seed", range(CASES))
+def test_the_solution_the_bound_and_the_verdict_are_true(seed, monkeypatch):
+    plain, kind = Plain(np.random.default_rng(seed)), KINDS[seed % len(KINDS)]
+    kind(plain)
+    best, disguise = plain.optimum(), Disguise(plain)
+    if plain.rng.random() < 0.5:  # take the steps of a large model
+        for name, value in {"FEW_INTEGERS": 0, "FEW_VARIABLES": 0, "FIRST_FREE": 1, "FIRST_ARCS": 2}.items():
+            monkeypatch.setattr(search, name, value)
+    way = "round" if plain.rng.random() < 0.3 and has_sites(disguise.model) and kind is not no_sites else "solve"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", "No facility location structure")
+        result = answer(disguise.model, way)
+    assert (result is None) == (best is None)
+    if result is None:
+        return
+
+    x, noise = disguise.plain_values(), 2e-6 * max(abs(best), 1)
+    cost, upper, is_whole = map(np.array, zip(*plain.columns.values(), strict=True))
+    assert (x[is_whole] == np.round(x[is_whole])).all()
+    assert ((x >= 0) & (x <= upper + 1e-9)).all()
+    for row, activity in zip(plain.rows, plain.matrix() @ x, strict=True):
+        assert row.lower - 1e-7 <= activity <= row.upper + 1e-7
+    reported, bound = result.cost / disguise.factor, result.lower_bound / disguise.factor
+    assert bound <= best + noise
+    if way == "solve" or result.status == "optimal":
+        assert (result.status, reported, cost @ x) == ("optimal", *[pytest.approx(best, abs=noise)] * 2)
+    assert reported >= best - noise
+
+
+def has_sites(model):
+    try:
+        ufl.inspect(model)
+    except ufl.InfeasibleError:
+        return True
+    except ufl.InputError:
+        return False
+    return True
