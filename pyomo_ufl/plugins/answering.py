@@ -12,8 +12,7 @@ from pyomo_ufl.data.program import Program
 from pyomo_ufl.data.result import Result
 from pyomo_ufl.errors import InfeasibleError, warn
 from pyomo_ufl.plugins import reporting
-from pyomo_ufl.recognition import Structure, structure_of
-from pyomo_ufl.recognition.hints import Hints
+from pyomo_ufl.recognition import Structure
 from pyomo_ufl.recognition.solving import (
     Found,
     Wishes,
@@ -60,9 +59,9 @@ def rounded(structure: Structure, wishes: Wishes, use_values: bool) -> ModelAnsw
     )
 
 
-def solved(written: Program, hints: Hints, wishes: Wishes, whole_sites: bool) -> ModelAnswer:
+def solved(written: Program, structure: Structure | None, wishes: Wishes, whole_sites: bool) -> ModelAnswer:
     """The solver's answer."""
-    if (structure := structure_of(written, hints)) is None:
+    if structure is None:
         return _handed_over(written, wishes)
     if wishes.is_named:
         structure = _for_rounding(structure)

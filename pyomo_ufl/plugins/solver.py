@@ -16,6 +16,7 @@ from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
+from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.backends.output import write
 from pyomo_ufl.backends.solver import Controls
 from pyomo_ufl.data.result import Result
@@ -136,7 +137,7 @@ def _attempt(model: Any, config: Any, wishes: "Wishes", results: Results) -> "Mo
     """Fill in the results. There is no answer if the model has no optimum, or the time was too short."""
     from pyomo_ufl.methods.side_rows import Goal, Unbounded
     from pyomo_ufl.plugins.answering import solved
-    from pyomo_ufl.recognition import expressions, hints, read
+    from pyomo_ufl.recognition import expressions, hints, read, structure_of
     from pyomo_ufl.recognition.solving import TooLate
 
     endings = {
@@ -146,11 +147,16 @@ def _attempt(model: Any, config: Any, wishes: "Wishes", results: Results) -> "Mo
     }
     expressions.check_is_model(model)
     known = hints.gather(model, config.open_vars, config.assign_vars, config.demand)
-    written = read(model, also=known.opening, needs_objective=False)
-    for name, count in _counts(written).items():
-        results.extra_info[name] = int(count)
+
+    def recognise(clock: Clock) -> tuple["Program", Any]:
+        written = read(model, clock, also=known.opening, needs_objective=False)
+        for name, count in _counts(written).items():
+            results.extra_info[name] = int(count)
+        return written, structure_of(written, known, clock)
+
     try:
-        answer = solved(written, known, wishes, config.whole_sites)
+        (written, structure), wishes = wishes.after_reading(recognise)
+        answer = solved(written, structure, wishes, config.whole_sites)
     except tuple(endings) as error:
         results.termination_condition = next(ending for kind, ending in endings.items() if isinstance(error, kind))
         results.solver_log = str(error)

@@ -11,6 +11,7 @@ from scipy.sparse import block_array
 from scipy.sparse.csgraph import connected_components
 
 from pyomo_ufl._support.arrays import Mask
+from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.data.program import Program
 from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.recognition import Structure, read, structure_of
@@ -34,7 +35,9 @@ def blocks_in(model: Any, targets: Any) -> list[Any]:
     return [block for member in found for block in blocks_in(model, member)]
 
 
-def recognise_targets(model: Any, targets: Any, open_vars: Any, assign_vars: Any, demand: Any) -> Structure:
+def recognise_targets(
+    targets: Any, model: Any, open_vars: Any, assign_vars: Any, demand: Any, clock: Clock
+) -> Structure:
     """The sites are those of the targets. The rest of the part is there to be completed."""
     if not (blocks := list({id(block): block for block in blocks_in(model, targets)}.values())):
         raise InputError("targets holds no active block.")
@@ -43,17 +46,17 @@ def recognise_targets(model: Any, targets: Any, open_vars: Any, assign_vars: Any
         declared = [gather(block, None, None, None) for block in blocks]
         opening = [variable for each in declared for variable in each.opening] * all(each.opening for each in declared)
         hints = hints._replace(opening=opening, block=declared[0].block if len(blocks) == 1 else None)
-    whole, names = read(model, also=hints.opening), some(block.name for block in blocks).strip("'")
+    whole, names = read(model, clock, also=hints.opening), some(block.name for block in blocks).strip("'")
     rows, columns = _owned(whole.rows, own), _owned(whole.variables, own) | columns_of(whole, hints.opening)
     tied = _tied_to(whole, rows, columns)
     if not hints.opening and (tied & ~rows).any():
-        alone = _structure(_part(whole, rows, columns), hints, names)
+        alone = _structure(_part(whole, rows, columns), hints, names, clock)
         hints = hints._replace(opening=[alone.written.variables[site] for site in np.flatnonzero(alone.layout.sites)])
-    return _structure(_part(whole, tied, columns), hints, names)
+    return _structure(_part(whole, tied, columns), hints, names, clock)
 
 
-def _structure(part: Program, hints: Hints, name: str) -> Structure:
-    if (structure := structure_of(part, hints)) is None:
+def _structure(part: Program, hints: Hints, name: str, clock: Clock) -> Structure:
+    if (structure := structure_of(part, hints, clock)) is None:
         raise nothing_found(part, name)
     return structure
 

@@ -1,5 +1,6 @@
 """``TransformationFactory("ufl.round")``."""
 
+from functools import partial
 from typing import Any
 
 from pyomo.common.config import Bool, ConfigDict, ConfigValue, document_kwargs_from_configdict
@@ -71,9 +72,8 @@ class Round(Transformation):
         if config.method is None:
             config.method = "auto"
         wishes, hints = wishes_of(config, method_options), (config.open_vars, config.assign_vars, config.demand)
-        structure = (
-            recognise(model, *hints) if config.targets is None else recognise_targets(model, config.targets, *hints)
-        )
+        read = recognise if config.targets is None else partial(recognise_targets, config.targets)
+        structure, wishes = wishes.after_reading(partial(read, model, *hints))
         found, variables = rounded(structure, wishes, config.use_values), structure.written.variables
         before = writing.Snapshot(model, variables)
         try:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_ufl.data.result import Result
@@ -46,8 +47,13 @@ def keep_result(model: Any, result: Result | None) -> None:
 def load(values: Iterable[tuple[Any, float]]) -> None:
     """Set the variables that are not fixed. As after any solve, the model's other variables become stale."""
     StaleFlagManager.mark_all_as_stale()
+    fresh = StaleFlagManager.get_flag(0)
     for variable, value in values:
-        if not variable.fixed:
+        if variable._fixed:
+            continue
+        if variable.__class__ is VarData:  # a third of the time of set_value, which subclasses extend
+            variable._value, variable._stale = value, fresh
+        else:
             variable.set_value(value, skip_validation=True)
     StaleFlagManager.mark_all_as_stale(delayed=True)
 

@@ -45,3 +45,22 @@ def budgeted(sites=5, clients=9, seed=0, budget=170, **options):
     m = textbook(sites, clients, seed, **options)
     m.budget = pyo.Constraint(expr=pyo.sum_product(m.f, m.y) <= budget)
     return m
+
+
+def least_loads(sites=5, clients=9, seed=0, room=2.0, **options):
+    """An open site has a capacity, and must carry 20 at least. No instance can say that."""
+    m = capacitated(sites, clients, seed, room, **options)
+    m.least = pyo.Constraint(m.I, rule=lambda m, i: load(m, i) >= 20 * m.y[i])
+    return m
+
+
+def median(places, count, seed=0):
+    at = 100 * np.random.default_rng(seed).random((places, 2))
+    km, every = np.linalg.norm(at[:, None] - at, axis=2).round(2), range(places)
+    m = pyo.ConcreteModel()
+    m.y, m.x = pyo.Var(every, domain=pyo.Binary), pyo.Var(every, every, domain=pyo.Binary)
+    m.served = pyo.Constraint(every, rule=lambda m, j: sum(m.x[:, j]) == 1)
+    m.link = pyo.Constraint(every, every, rule=lambda m, i, j: m.x[i, j] <= m.y[i])
+    m.count = pyo.Constraint(expr=sum(m.y.values()) == count)
+    m.total = pyo.Objective(expr=sum(km[k] * m.x[k] for k in m.x))
+    return m

@@ -1,12 +1,14 @@
 """What a user asks of a plugin, and what comes back."""
 
 import math
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from pyomo_ufl._support.arguments import as_count, as_number
 from pyomo_ufl._support.arrays import Floats
-from pyomo_ufl._support.clock import Clock
+from pyomo_ufl._support.clock import Clock, OutOfTime
 from pyomo_ufl.backends.solver import Solver
 from pyomo_ufl.data.base import BaseInstance
 from pyomo_ufl.data.result import Result
@@ -15,11 +17,16 @@ from pyomo_ufl.methods.side_rows import Goal, KernelSearch, SitedProgram
 from pyomo_ufl.methods.solve import BOUNDED, solve
 
 PROOF_SECONDS = 15.0  # for a proof by a solver, whose work can be limited in no other unit
+READING_GRACE = 0.5  # seconds past the time limit: a model that has been read soon has some solution
+WRITING_SHARE = 0.3  # of the time that reading took is kept for checking and writing the values
 SHARED = ("seed", "effort", "polish", "progress")
+
+Read = TypeVar("Read")
 
 
 class TooLate(SolverError):
-    """The time ran out before any solution was found."""
+    def __init__(self, event: str) -> None:
+        super().__init__(f"The time limit came before {event}.")
 
 
 class Found(NamedTuple):
@@ -57,6 +64,15 @@ class Wishes:
         is_asked = self.method or self.rel_gap is not None or self.abs_gap is not None
         seconds = math.inf if is_asked or math.isfinite(self.clock.remaining) else PROOF_SECONDS * self.effort
         return Goal(self.rel_gap or 0.0, self.abs_gap or 0.0, seconds)
+
+    def after_reading(self, read: Callable[[Clock], Read]) -> tuple[Read, "Wishes"]:
+        """What ``read`` makes of the model, and the wishes with the time that is then left for solving."""
+        began = time.monotonic()
+        try:
+            found = read(Clock(self.clock.remaining + READING_GRACE))
+        except OutOfTime:
+            raise TooLate("the model was read") from None
+        return found, replace(self, clock=Clock(self.clock.remaining - WRITING_SHARE * (time.monotonic() - began)))
 
     def solve(self, instance: BaseInstance, constant: float, share: float = 1.0, **more: Any) -> Result:
         """The result counts the model's ``constant``, and so does every gap on the way. ``share`` is of the time."""

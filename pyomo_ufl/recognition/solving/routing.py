@@ -25,6 +25,8 @@ KEPT = "The solution that the model held was kept, for the method's own cost mor
 
 def solve_structure(structure: Structure, wishes: Wishes, given: Floats | None = None) -> Found:
     """``given`` are values to round. If their sites are whole, the answer costs no more than they do."""
+    if obstacle := getattr(structure, "obstacle", None):
+        raise InfeasibleError(obstacle)
     search = wishes.search(_sited(structure))
     is_held = given is not None and (np.abs(given - np.round(given))[structure.layout.sites] <= ABSOLUTE).all()
     held = given if is_held else None
@@ -131,7 +133,7 @@ def _until_stopped(search: KernelSearch, work: Callable[[], None]) -> str | None
         work()
     except OutOfTime:
         if search.best.x is None:
-            raise TooLate("The time limit came before any solution of the whole model was found.") from None
+            raise TooLate("any solution of the whole model was found") from None
         return "time limit"
     except KeyboardInterrupt:
         if search.best.x is None:
