@@ -25,7 +25,8 @@ SHARED = {
     "assign_vars": (None, "The variables that serve clients, if the model is ambiguous."),
     "demand": (None, "The weights that the objective has multiplied into each client's costs, for the metric check."),
 }
-OF_METHODS = ("gamma", "clustering", "derandomize", "reweighted", "delta", "gap", "polish", "effort", "progress")
+OF_METHODS = ("gamma", "clustering", "derandomize", "reweighted", "delta", "gap")
+OF_SOLVE = ("polish", "effort", "progress", "reduction")
 
 
 def with_shared_options(config: ConfigDict) -> ConfigDict:
@@ -48,15 +49,14 @@ def wishes_of(config: ConfigDict, options: dict[str, Any], controls: Controls | 
     """Starts the clock. ``options`` are the method's."""
     from pyomo_ufl.recognition.solving import Wishes
 
-    if "reduction" in options:
-        raise InputError("A model states its variant in its own rows, so it takes no reduction=.")
     is_limited = config.time_limit is not None and not (
         isinstance(config.time_limit, float) and config.time_limit == math.inf
     )
     clock, options = Clock(as_number(config.time_limit, "time_limit") if is_limited else None), dict(options)
+    reduction = options.pop("reduction", None)
     gaps = {name: getattr(config, name, None) for name in ("rel_gap", "abs_gap")}
     if "gap" in options and (config.method is None or (isinstance(config.method, str) and config.method == "exact")):
         gaps["rel_gap"] = options.pop("gap")
     gaps = {name: None if gap is None else as_number(gap, name.removeprefix("rel_")) for name, gap in gaps.items()}
     solver = None if config.solver is None else Solver(config.solver, controls)
-    return Wishes(config.method, solver, clock, options=options | {"seed": config.seed}, **gaps)
+    return Wishes(config.method, solver, clock, options=options | {"seed": config.seed}, reduction=reduction, **gaps)

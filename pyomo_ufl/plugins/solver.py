@@ -24,7 +24,7 @@ from pyomo_ufl.errors import InfeasibleError, InputError, some, warn
 from pyomo_ufl.plugins import writing
 from pyomo_ufl.plugins.foreign import sort_options
 from pyomo_ufl.plugins.loader import Loader
-from pyomo_ufl.plugins.options import OF_METHODS, configured, wishes_of, with_shared_options
+from pyomo_ufl.plugins.options import OF_METHODS, OF_SOLVE, configured, wishes_of, with_shared_options
 
 if TYPE_CHECKING:
     from pyomo_ufl.data.program import Program
@@ -105,7 +105,7 @@ class UFLSolver(SolverBase):
                 nested += as_pairs(value)
             else:
                 given.append((name, value))
-        own, foreign, useless = sort_options([*nested, *given], [*self.config, *OF_METHODS])
+        own, foreign, useless = sort_options([*nested, *given], [*self.config, *OF_METHODS, *OF_SOLVE])
         config, method_options = configured(self.config, own)
         if not isinstance(config.logfile, str | os.PathLike | None):
             raise InputError(f"logfile must be a path, not {config.logfile!r}.")

@@ -62,7 +62,7 @@ class WithoutSite(ufl.Reduction):
         return instance.replace(must_close=[self.site])
 
     def invert(self, result):
-        return result
+        return result.open
 
 
 def test_a_reduction_rewrites_the_instance_and_its_bound_is_not_taken_for_the_models():

@@ -46,6 +46,7 @@ class Wishes:
     rel_gap: float | None = None
     abs_gap: float | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    reduction: Any = None
 
     @property
     def effort(self) -> float:
@@ -53,8 +54,9 @@ class Wishes:
 
     @property
     def is_named(self) -> bool:
-        """Whether the method is one of the paper's, or the user's own."""
-        return not (self.method is None or (isinstance(self.method, str) and self.method in ("auto", "exact")))
+        """Whether the method is one of the paper's, or has parts of the user's own."""
+        is_ours = self.method is None or (isinstance(self.method, str) and self.method in ("auto", "exact"))
+        return not is_ours or self.reduction is not None
 
     @property
     def goal(self) -> Goal | None:
@@ -76,6 +78,8 @@ class Wishes:
 
     def solve(self, instance: BaseInstance, constant: float, share: float = 1.0, **more: Any) -> Result:
         """The result counts the model's ``constant``, and so does every gap on the way. ``share`` is of the time."""
+        if self.reduction is not None:
+            return self._solve_reduced(instance, constant, share, **more)
         goal, limit = self.goal, max(share * self.clock.remaining, 0)
         if goal and goal.abs_gap:
             first = replace(self, method="auto").solve(instance, constant, share, **more)
@@ -88,11 +92,21 @@ class Wishes:
         method, time_limit = "exact" if goal else self.method, limit if math.isfinite(limit) else None
         return replace(solve(shifted, method, self.solver, time_limit=time_limit, **options), instance=instance)
 
+    def _solve_reduced(self, instance: BaseInstance, constant: float, share: float, **more: Any) -> Result:
+        """A reduction's bound and factor are those of its own variant, which the model need not be."""
+        plain = replace(self, method=self.method or "auto", reduction=None)
+        result = plain.solve(instance, 0.0, share, reduction=self.reduction, **more)
+        proof = Wishes("auto", self.solver, self.clock).solve(instance, constant, share)
+        unproven: dict[str, Any] = {"guarantee": None, "bifactor": None, "no_guarantee": "a reduction was applied"}
+        return replace(result, lower_bound=proof.lower_bound, prices=proof.prices, in_expectation=False, **unproven)
+
     def search(self, sited: SitedProgram) -> KernelSearch:
         return KernelSearch(sited, self.solver, self.clock, as_count(self.options.get("seed", 0), "seed"))
 
     def check_without_instance(self) -> None:
         """Where there is an instance, ``solve`` does this."""
+        if self.reduction is not None:
+            raise InputError("No instance describes this model, so there is none for a reduction to rewrite.")
         if self.is_named:
             raise InputError(
                 f'No instance describes this model, so method must be "auto" or "exact", not {self.method!r}.'
