@@ -15,9 +15,9 @@ import threading
 from collections.abc import Iterator, Sequence
 from typing import IO, Any, TextIO
 
-from pyomo.common import tee
-from pyomo.common.enums import CaptureOutputMode
 from pyomo.common.log import LoggingIntercept
+
+from pyomo_ufl.backends.compatibility import without_pyomos_capture
 
 STDOUT = 1
 RELAY_SECONDS = 0.1
@@ -142,8 +142,7 @@ def captured(streams: Sequence[TextIO] = ()) -> Iterator[Log]:
             stack.callback(os.dup2, screen.fileno(), STDOUT)
             os.dup2(file.fileno(), STDOUT)
         stack.enter_context(LoggingIntercept(log, "pyomo", logging.WARNING))
-        stack.callback(setattr, tee, "OVERRIDE_CAPTURE_OUTPUT", tee.OVERRIDE_CAPTURE_OUTPUT)
-        tee.OVERRIDE_CAPTURE_OUTPUT = CaptureOutputMode.DISABLE
+        stack.enter_context(without_pyomos_capture())
         yield log
 
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import pyomo.environ as pyo
 import pytest
 from pyomo.common import tee
-from pyomo.common.enums import CaptureOutputMode
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import Solution, SolverResults
 
 import pyomo_ufl
 from pyomo_ufl.backends import interfaces
+from pyomo_ufl.backends.compatibility import without_pyomos_capture
 from tests.backends.models import diet, knapsack
 from tests.backends.ways import made
 
@@ -74,8 +74,9 @@ def test_a_solver_object_keeps_its_last_model_in_these_fields(field, way):
     assert vars(solver)[field] is not None
 
 
-def test_pyomos_capture_can_be_switched_off(monkeypatch, capfd):
-    monkeypatch.setattr(tee, "OVERRIDE_CAPTURE_OUTPUT", CaptureOutputMode.DISABLE)
-    with tee.capture_output(io.StringIO(), capture_fd=True):
+def test_pyomos_capture_can_be_switched_off_and_on_again(capfd):
+    with without_pyomos_capture(), tee.capture_output(io.StringIO(), capture_fd=True):
         print("seen")
+    with tee.capture_output(io.StringIO(), capture_fd=True):
+        print("unseen")
     assert capfd.readouterr().out == "seen\n"
