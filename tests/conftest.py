@@ -13,14 +13,17 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# What leans most on Pyomo, less the interfaces that its lowest version lacks.
-ON_LOWEST_PYOMO = r"backends/test_(private_fields|output|(conformance|attached).*\b(\w*highs|glpk|gurobi_persistent)\])"
-ON_LOWEST_PYOMO += r"|plugins/|formulations/|recognition/"
-NEWER_INTERFACES = r"new:(xpress|scip)|scip_(direct|persistent)|xpress_\w+_v2"
+# What leans most on Pyomo, less what its lowest version lacks.
+ON_LOWEST_PYOMO = (
+    r"backends/test_(private_fields|output)",
+    r"backends/test_(conformance|attached).*\b(\w*highs|glpk|gurobi_persistent)\]",
+    r"formulations/|plugins/(?!test_published)|recognition/test_(recognition|expressions|spellings)\.py",
+)
+ON_NEWER_PYOMO = (r"new:(xpress|scip)|scip_(direct|persistent)|xpress_\w+_v2", r"warm_start.*(\[highs|new:|_v2|minlp)")
 
 
 def pytest_itemcollected(item):
-    if re.search(ON_LOWEST_PYOMO, item.nodeid) and not re.search(NEWER_INTERFACES, item.nodeid):
+    if re.search("|".join(ON_LOWEST_PYOMO), item.nodeid) and not re.search("|".join(ON_NEWER_PYOMO), item.nodeid):
         item.add_marker("lowest_pyomo")
 
 
