@@ -59,11 +59,13 @@ def rows(result: "Result", within: Distances) -> dict[str, str]:
 
 
 def remarks(result: "Result") -> list[str]:
-    is_open_question = (
-        result.status != "optimal" and result.method not in ("exact", "baseline") and bool(result.instance.clients)
-    )
-    advice = ['To close the gap, solve with method="exact" (--method exact).'] * is_open_question
-    return [*advice, *result.instance.notes, *result.notes]
+    return [*_advice(result), *result.instance.notes, *result.notes]
+
+
+def _advice(result: "Result") -> Iterator[str]:
+    if result.status != "optimal" and result.method != "baseline":
+        unlimited = " and no limit on the time or the gap" * (result.method == "exact" or bool(result.stopped))
+        yield f'To close the gap, solve with method="exact" (--method exact){unlimited}.'
 
 
 def _guarantee(result: "Result") -> str:

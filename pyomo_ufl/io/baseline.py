@@ -4,6 +4,7 @@ import difflib
 import os
 import re
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +14,15 @@ from pyomo_ufl.data.base import BaseInstance
 from pyomo_ufl.data.breakdown import instance_of
 from pyomo_ufl.data.comparison import Comparison
 from pyomo_ufl.data.result import Result
-from pyomo_ufl.errors import InputError, some
+from pyomo_ufl.errors import InputError, some, warn
 from pyomo_ufl.io import saved, tables
 from pyomo_ufl.io.tables.headers import key, meaning
 from pyomo_ufl.io.text import FileName, as_path
 from pyomo_ufl.methods import what_if
 
 TODAY = r"(is|must|already)?(open|opened|existing|exists|current|today|todays|baseline|active)"
-FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "x", "open", "existing"), True)
-FLAGS |= dict.fromkeys(("", "0", "0.0", "false", "no", "n", "closed", "candidate", "new"), False)
+FLAGS = dict.fromkeys(("1", "1.0", "true", "yes", "y", "x", "open", "existing", "active", "current"), True)
+FLAGS |= dict.fromkeys(("", "0", "0.0", "false", "no", "n", "closed", "candidate", "new", "planned", "inactive"), False)
 
 
 class Baseline(NamedTuple):
@@ -44,6 +45,8 @@ def read(given: Any, instance: BaseInstance) -> Baseline:
         if as_path(given).suffix.lower() != ".json":
             return Baseline(_sites_in_table(given, instance, name))
         given = _saved_result(given, instance)
+    if given is None:
+        raise InputError(f"{name} must be a collection of facility labels, a result or the name of a file, not None.")
     if not isinstance(given, Result):
         return Baseline(instance.mask_of(given, name))
     if given.instance.is_multilevel != instance.is_multilevel:
@@ -59,7 +62,7 @@ def _saved_result(path: FileName, instance: BaseInstance) -> Result:
 
 
 def _sites_in_table(path: FileName, instance: BaseInstance, name: str) -> Mask:
-    view, rows = instance.view, tables.raw_rows(path)
+    view, rows = instance.view, _rows(path)
     known: dict[str, list[tuple[int, int]]] = {}
     for t, (level, span) in enumerate(zip(view.levels, view.spans, strict=True), 1):
         for k, label in enumerate(level.labels, span.start):
@@ -74,6 +77,16 @@ def _sites_in_table(path: FileName, instance: BaseInstance, name: str) -> Mask:
     return np.isin(np.arange(len(view.opening)), [k for (k,) in found.values()])
 
 
+def _rows(path: FileName) -> list[list[str]]:
+    """Of a workbook that ``save`` wrote, those of its sheet of sites."""
+    if str(path).lower().endswith(".xlsx"):
+        with suppress(InputError):
+            rows = tables.raw_rows(f"{path}#Sites")
+            if rows and rows[0][:3] == ["facility", "level", "open"]:
+                return rows
+    return tables.raw_rows(path)
+
+
 def _hint(stranger: str, known: dict[str, Any], instance: BaseInstance) -> str:
     if stranger in known:
         return "It is on another level."
@@ -84,32 +97,53 @@ def _hint(stranger: str, known: dict[str, Any], instance: BaseInstance) -> str:
 
 def _names_and_levels(rows: list[list[str]], known: dict[str, Any]) -> list[tuple[str, str]]:
     """The level is blank where the file does not say it."""
-    for separator in (",", ", ", " "):  # a bare list, whose names were cut at what looked like a separator
-        lines = [separator.join(filter(None, cells)) for cells in rows]
-        if len(lines) > 1 and all(line in known for line in lines[_is_heading(lines[0], known) :]):
-            rows = [[line] for line in lines]
-    if len(rows) == 1:
-        rows = [[cell] for cell in rows[0]]
-    width = max(map(len, rows), default=0)
-    rows = [cells + [""] * (width - len(cells)) for cells in rows]
-    start = next((k for k, cells in enumerate(rows[:10]) if any(_is_heading(cell, known) for cell in cells)), None)
-    if start is None and width > 1 and not any(cell in known for cell in rows[0]) and _has_titles_only(rows):
-        start = 0
-    if start is not None and any(cell in known for cells in rows[: start + 1] for cell in cells):
-        start = None
-    header, body = ([""] * width, rows) if start is None else (rows[start], rows[start + 1 :])
+    header, body = _header_and_body(_as_table(rows, known), known)
     if not body:
         return []
+    if levels := {k: found[1] for k, title in enumerate(header) if (found := re.fullmatch(r"facility_(\d+)", title))}:
+        return [(cells[k], level) for cells in body for k, level in levels.items() if cells[k]]
     roles = [meaning(title).role for title in header]
-    matches = [len({cells[k] for cells in body} & known.keys()) for k in range(width)]
+    matches = [len(set(column) & known.keys()) for column in zip(*body, strict=True)]
     naming = [{"site": 2, "name": 1, "id": 1, "city": 1, None: 0}.get(role, -1) for role in roles]
-    site = max(range(width), key=lambda k: (matches[k] > 0, naming[k], matches[k]))
+    site = max(range(len(header)), key=lambda k: (matches[k] > 0, naming[k], matches[k]))
     for k, title in enumerate(header):  # a table of all candidates, which marks today's
-        if k != site and re.fullmatch(f"{TODAY}|status", key(title)) and all(c[k].lower() in FLAGS for c in body):
-            body = [cells for cells in body if FLAGS[cells[k].lower()]]
+        if k != site and re.fullmatch(f"{TODAY}|status", key(title)):
+            body = _marked(body, k, title)
             break
     level = roles.index("level") if "level" in roles else None
     return [(cells[site], "" if level is None else cells[level]) for cells in body if cells[site]]
+
+
+def _marked(body: list[list[str]], k: int, title: str) -> list[list[str]]:
+    if unclear := dict.fromkeys(cells[k] for cells in body if cells[k].lower() not in FLAGS):
+        warn(
+            f"Every row of the baseline counts as open, since its column {title!r} has {some(unclear)}, not yes or no."
+        )
+        return body
+    return [cells for cells in body if FLAGS[cells[k].lower()]]
+
+
+def _as_table(rows: list[list[str]], known: dict[str, Any]) -> list[list[str]]:
+    """A bare list becomes one column, even if its names were cut at what looked like a separator."""
+    for separator in (",", ", ", " "):
+        lines = [separator.join(filter(None, cells)) for cells in rows]
+        if lines and all(line in known for line in lines[_is_heading(lines[0], known) :]):
+            return [[line] for line in lines]
+    if len(rows) == 1:
+        return [[cell] for cell in rows[0]]
+    width = max(map(len, rows), default=0)
+    return [cells + [""] * (width - len(cells)) for cells in rows]
+
+
+def _header_and_body(rows: list[list[str]], known: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """The header is blank if there is none."""
+    width = len(rows[0]) if rows else 0
+    start = next((k for k, cells in enumerate(rows[:10]) if any(_is_heading(cell, known) for cell in cells)), None)
+    if start is None and width > 1 and _has_titles_only(rows):
+        start = 0
+    if start is None or any(cell in known for cells in rows[: start + 1] for cell in cells):
+        return [""] * width, rows
+    return rows[start], rows[start + 1 :]
 
 
 def _has_titles_only(rows: list[list[str]]) -> bool:

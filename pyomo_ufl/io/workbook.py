@@ -3,6 +3,7 @@
 import io
 import itertools
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,6 +16,7 @@ from pyomo_ufl.io.text import printable
 MOST_ROWS = 1_048_575  # below a sheet's header
 MOST_FORMATTED_ROWS = 2000  # a cell with a format takes several times as long to write
 EXACT_DIGITS = 15
+NOT_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 FORMATS = dict.fromkeys(("cost", "opening_cost", "connection_cost", "marginal_cost", "distance"), "#,##0.00")
 FORMATS |= {"share": "0.0%"}
 
@@ -103,7 +105,7 @@ def _cell(sheet: Any, value: Any, number_format: str | None = None) -> Any:
         cell.number_format = number_format or "General"
         return cell
     text = str(value)
-    cell = WriteOnlyCell(sheet, text if text.isprintable() else printable(text))
+    cell = WriteOnlyCell(sheet, NOT_XML.sub(lambda found: printable(found[0]), text))
     cell.data_type = "s"
     if text.lstrip().startswith(tuple("=+-@")):
         cell.quotePrefix = True  # it stays text when the cell is edited, too

@@ -27,34 +27,46 @@ WORK_OF_A_ROUTE = 100_000  # its fixed part, in entries
 
 def held_plan(instance: BaseInstance, view: View, is_open: Mask) -> Plan | None:
     """The best plan on a variant of the instance's view with exactly these sites open; None if there is none."""
-    if view.is_settled_by_openings:
-        plan = view.plan(is_open)
+    held = _held(view, is_open)
+    if held.is_settled_by_openings:
+        plan = held.plan(is_open)
         return plan if np.isfinite(plan.unit_cost).all() else None
+    try:
+        check_feasible(held, instance.is_multilevel, None)
+        method = "auto" if view.single_source else "exact"  # a proof for whole clients can take hours
+        result = solve(type(instance).of_view(held), method, progress=False)
+    except InfeasibleError:
+        return None
+    if result.stopped:  # with no time limit, that was Ctrl-C
+        raise KeyboardInterrupt
+    return result.breakdown.plan
+
+
+def _held(view: View, is_open: Mask) -> View:
     levels = (
         replace(level, must_open=is_open[span], must_close=~is_open[span], min_open=None, max_open=None)
         for level, span in zip(view.levels, view.spans, strict=True)
     )
-    held = replace(view, levels=tuple(levels), site_rows=None)
-    try:
-        check_feasible(held, instance.is_multilevel, None)
-        method = "auto" if view.single_source else "exact"  # a proof for whole clients can take hours
-        return solve(type(instance).of_view(held), method, progress=False).breakdown.plan
-    except InfeasibleError:
-        return None
+    return replace(view, levels=tuple(levels), site_rows=None)
+
+
+def _needs_solves(view: View) -> bool:
+    """Whether some set of sites has flows to choose, even one with sites that must stay closed."""
+    return not _held(view, np.ones(len(view.opening), bool)).is_settled_by_openings
 
 
 def is_quick(parts: Breakdown) -> bool:
     """Whether ``marginal_costs`` takes no more than moments."""
     view = parts.view
     work = len(view.opening) * (WORK_OF_A_ROUTE + len(view.clients) * int(parts.is_open.sum()))
-    return view.is_settled_by_openings and (_is_one_hop(view) or work <= QUICK_ENTRIES)
+    return not _needs_solves(view) and (_is_one_hop(view) or work <= QUICK_ENTRIES)
 
 
 def marginal_costs(result: Result) -> Floats:
     """For each facility, what flipping it alone adds to the result's figure."""
     parts = result.breakdown
     view, is_open = parts.view, parts.is_open
-    if not view.is_settled_by_openings:
+    if _needs_solves(view):
         changes = _by_solving(parts)
     else:
         if not parts.is_served.all() and view.penalty is None:  # a user's model lets them go, at a cost unknown here
@@ -131,7 +143,7 @@ def _cost(parts: Breakdown) -> float:
 def baseline_of_sites(result: Result, is_open: Mask, notes: tuple[str, ...] = ()) -> Result:
     """Today's network exists even if it breaks the radius or the capacities, so then it is priced without them."""
     parts = result.breakdown
-    if np.array_equal(is_open, parts.is_open) and not parts.view.is_settled_by_openings:
+    if np.array_equal(is_open, parts.is_open) and _needs_solves(parts.view):
         return _baseline(result, parts.plan, notes)
     for view, lifted in _ever_looser(parts.instance):
         if (plan := held_plan(parts.instance, view, is_open)) is not None:
@@ -177,7 +189,7 @@ def _ever_looser(instance: BaseInstance) -> list[tuple[View, str]]:
 def _with_ties_as_in(parts: Breakdown, plan: Plan) -> Plan:
     """A client does not move between two sites that serve it equally well."""
     view = parts.view
-    if not view.is_settled_by_openings or len(parts.client) != len(plan.client):
+    if _needs_solves(view) or len(parts.client) != len(plan.client):
         return plan
     stays = parts.plan.unit_cost == plan.unit_cost
     for t, span in enumerate(view.spans):

@@ -22,8 +22,7 @@ def write(figure: Any, axes: Any, scene: Scene, areas: Floats) -> None:
     figure.draw_without_rendering()
     sites, is_open, to_points = scene.report.sites, scene.parts.is_open, 72 / figure.dpi
     order = np.lexsort((np.negative(sites["load"]), np.negative(sites["level"]), ~is_open))
-    is_marked = is_open if scene.before is None else is_open | scene.before.is_open
-    order = order[(is_marked & scene.shows(scene.sites))[order]]
+    order = order[(scene.is_named & scene.shows(scene.sites))[order]]
     centres, radii = axes.transData.transform(scene.sites) * to_points, np.sqrt(areas)[:, None] / 2
     taken, frame = np.hstack([centres - radii, centres + radii])[order], axes.bbox.extents * to_points
     font = FontProperties(size=9 if len(order) <= MANY else 7)

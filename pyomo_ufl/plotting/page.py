@@ -14,8 +14,15 @@ from pyomo_ufl.plotting import tooltips
 from pyomo_ufl.plotting.canvas import Picture, short_name
 from pyomo_ufl.plotting.scene import CLOSED, CLOSES, INK, OPENS, Scene
 
-TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png"
-TILES_CREDIT = '&copy; <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors'
+CREDIT = '&copy; <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors'
+# Two, because OpenStreetMap's own servers may refuse a page that was opened from a file.
+STREET_MAPS = {
+    "OpenStreetMap": ("https://tile.openstreetmap.org/{Z}/{X}/{Y}.png", CREDIT),
+    "CARTO": (
+        "https://basemaps.cartocdn.com/light_all/{Z}/{X}/{Y}.png",
+        CREDIT + ', &copy; <a href="https://carto.com/attributions">CARTO</a>',
+    ),
+}
 EQUATOR_RADIUS, LAST_LATITUDE = 6_378_137, 85.05  # of the Web Mercator projection, which all street maps use
 MARKERS = ("square", "triangle", "diamond", "hex", "star")  # by level
 MOST_NAMES = 60  # with more open sites, their names start switched off
@@ -46,9 +53,9 @@ def draw(scene: Scene, headline: str) -> Picture:
     panel = models.Div(
         text=text, width=330, sizing_mode="stretch_height", styles=style, disable_math=True, name="summary"
     )
-    switches = [chart.street_map_switch()] if scene.on_earth else []
+    switches = [chart.street_map_choice()] if scene.on_earth else []
     layout = row(
-        chart.finished(), column(panel, *switches, width=340, sizing_mode="stretch_height"), sizing_mode="stretch_both"
+        chart.finished(), column(*switches, panel, width=340, sizing_mode="stretch_height"), sizing_mode="stretch_both"
     )
     return Picture(layout, file_html(layout, INLINE, headline).encode(errors="backslashreplace"))
 
@@ -59,7 +66,7 @@ def _panel(report: Report, headline: str) -> str:
         f"<tr>{cell.format('pre', html.escape(heading))}{cell.format('normal', html.escape(text))}</tr>"
         for heading, text in report.rows.items()
     )
-    remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in report.remarks)
+    remarks = "".join(f'<p style="margin: 6px 0">{html.escape(remark)}</p>' for remark in report.remarks)
     manual = "<p><i>Drag to pan, scroll to zoom, point for details, and click the legend to switch layers.</i></p>"
     return f"<h3>{html.escape(headline)}</h3><table>{rows}</table>{remarks}{manual}"
 
@@ -85,13 +92,16 @@ class Chart:
         if scene.on_earth:
             self.plot.xaxis.visible = bool(_corners(scene)[1, 0] <= 180)  # its labels stop at the date line
 
-    def street_map_switch(self) -> Any:
-        tiles = self.plot.add_tile(
-            self.models.WMTSTileSource(url=TILES, attribution=TILES_CREDIT, max_zoom=19), alpha=0.55
-        )
-        switch = self.models.Checkbox(label="Street map (needs a network)", active=True, margin=(8, 13))
-        switch.js_link("active", tiles, "visible")
-        return switch
+    def street_map_choice(self) -> Any:
+        """None at first, so that opening the page tells no server where the plan lies."""
+        maps = {}
+        for name, (url, credit) in STREET_MAPS.items():
+            source = self.models.WMTSTileSource(url=url, attribution=credit, max_zoom=19)
+            maps[name] = self.plot.add_tile(source, alpha=0.6, visible=False)
+        choice = self.models.Select(title="Street map (needs a network)", options=["none", *maps], value="none")
+        code = "for (const [name, tiles] of Object.entries(maps)) tiles.visible = name == cb_obj.value"
+        choice.js_on_change("value", self.models.CustomJS(args={"maps": maps}, code=code))
+        return choice
 
     def _projected(self, points: Floats) -> Floats:
         if not self.scene.on_earth:
@@ -182,20 +192,21 @@ class Chart:
             self._marks("sites that close", sites, before & ~now, {}, size=15, marker="x", color=CLOSES, line_width=3)
 
     def write_names(self) -> None:
-        if len(opened := np.flatnonzero(self.scene.parts.is_open)):
-            x, y = self._projected(self.scene.sites[opened]).T
-            data = {"x": x, "y": y, "text": [short_name(self.scene.report.sites["facility"][k]) for k in opened]}
-            style = {"x_offset": 9, "y_offset": -7, "text_font_size": "12px", "text_color": INK}
+        scene = self.scene
+        if len(named := np.flatnonzero(scene.is_named)):
+            x, y = self._projected(scene.sites[named]).T
+            data = {"x": x, "y": y, "text": [short_name(scene.report.sites["facility"][k]) for k in named]}
+            data["colour"] = np.where(scene.parts.is_open[named], INK, CLOSES).tolist()
+            style = {"x_offset": 9, "y_offset": -7, "text_font_size": "12px", "text_color": "colour"}
             style |= {"background_fill_color": "white", "background_fill_alpha": 0.7}
-            self._layer("names", self.plot.text, data, visible=len(opened) <= MOST_NAMES, **style)
+            self._layer("names", self.plot.text, data, visible=len(named) <= MOST_NAMES, **style)
 
     def finished(self) -> Any:
         """With the legend that switches the layers."""
         layers = reversed(self.layers.items())
         items = [self.models.LegendItem(label=name, renderers=glyphs, index=0) for name, glyphs in layers]
-        self.plot.add_layout(
-            self.models.Legend(items=items, click_policy="hide", location="top_left", background_fill_alpha=0.85)
-        )
+        legend = self.models.Legend(items=items, click_policy="hide", location="top", border_line_color=None)
+        self.plot.add_layout(legend, "left")
         return self.plot
 
 

@@ -95,6 +95,11 @@ class Scene:
         """The clients that go unserved, wholly or in part."""
         return np.isin(np.arange(len(self.layers[0])), self.parts.client[~self.parts.is_served])
 
+    @property
+    def is_named(self) -> Mask:
+        """The sites that are open, now or in the baseline."""
+        return self.parts.is_open if self.before is None else self.parts.is_open | self.before.is_open
+
     @cached_property
     def crowd(self) -> int:
         """The number of clients in view."""

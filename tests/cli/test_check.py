@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import pyomo_ufl as ufl
+from tests.capacities_support import case_of, proven_by
 from tests.files_support import TOWNS, command, written
+from tests.results_support import solved
 
 # The LP gives 4.5, and the optimum is 5: two of the three sites, and 1 for each client.
 TRIANGLE = ufl.Instance(1, [[1, 1, 3], [3, 1, 1], [1, 3, 1]])
@@ -70,3 +72,31 @@ def test_printed_json_is_checked_against_the_data_file(tmp_path):
     assert command("check", path, TOWNS).code == 1
     assert command("check", path, TOWNS, "--max-open", 3, "--rate", 2).code == 1
     assert command("check", path).code == 2
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda saved: saved["splits"].update(p=[["A", 0.9], ["B", 0.1]]), "'A' carries more than its capacity"),
+        (lambda saved: saved["splits"].update(p=[["A", 0.5], ["B", 0.4]]), "'p' is not served in full"),
+        (lambda saved: saved["splits"].update(p=[["A", 1.5], ["B", -0.5]]), "'p' is not served in full"),
+        (lambda saved: saved["assignment"].update(p=None), "none of its shares"),
+        (lambda saved: saved["assignment"].update(q="B"), "'q' is not served in full"),
+        (lambda saved: saved["unserved"].clear(), "under unserved"),
+        (lambda saved: saved["instance"].update(single_source=True), "despite single_source"),
+        (lambda saved: saved["instance"].update(penalty=[9, 8]), "connection cost is 24"),
+        (lambda saved: saved.update(prices=[1e15, 1e15]), "do not prove"),
+    ],
+)
+def test_a_tampered_result_with_capacities_is_caught(tmp_path, change, words):
+    costs = {("A", "p"): 1, ("B", "p"): 2, ("B", "q"): 99}
+    instance = ufl.Instance(1, costs, demand={"p": 6, "q": 2}, capacity=4, penalty=9, radius=50)
+    ran = checked(ufl.solve(instance), tmp_path / "plan.json", change)
+    assert (ran.code, words in ran.out) == (1, True), ran.out
+
+
+@pytest.mark.parametrize("name", ["capacity", "whole clients"])
+def test_the_bound_with_capacities_is_recomputed_from_the_prices(name, tmp_path):
+    _, result = solved(name)
+    proven = float(checked(result, tmp_path / "plan.json").out.partition("lower bound of ")[2].partition(",")[0])
+    assert result.lower_bound * (1 - 1e-9) <= proven <= proven_by(case_of(result.instance), result.prices) * (1 + 1e-9)

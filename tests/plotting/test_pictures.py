@@ -1,4 +1,5 @@
 import io
+import itertools
 from xml.etree import ElementTree
 
 import numpy as np
@@ -8,6 +9,7 @@ from matplotlib.collections import LineCollection, PathCollection
 
 import pyomo_ufl as ufl
 from pyomo_ufl.plotting import plot_sweep
+from tests.results_support import point_of, shares, solved
 
 RNG = np.random.default_rng(0)
 SITES, CLIENTS, DEMAND = RNG.random((9, 2)), RNG.random((50, 2)), RNG.uniform(1, 3, 50)
@@ -88,3 +90,84 @@ def test_a_cost_curve_runs_from_left_to_right(tmp_path):
     costs, counts = plot_sweep("opening cost", [9, 1], results, tmp_path / "curve.png").axes
     assert costs.lines[0].get_xydata().tolist() == [[1, 2], [9, 13]]
     assert counts.lines[0].get_xydata().tolist() == [[1, 2], [9, 1]]
+
+
+def names(figure):
+    return {text.get_text() for text in figure.axes[0].texts}
+
+
+@pytest.mark.parametrize("name", ["shortage", "everything"])
+def test_a_map_shows_split_direct_and_unserved_clients_and_no_other_place(tmp_path, name):
+    net, result = solved(name)
+    figure = result.plot(tmp_path / "map.png")
+    paths = [[net.clients[j], *filter(None, path)] for j, path, _ in shares(net, result)]
+    hops = {hop for path in paths for hop in itertools.pairwise(path)}
+    assert lines(figure) == {(*point_of(net, upper), *point_of(net, lower)) for lower, upper in hops}
+    assert marks(figure).keys() == set(map(tuple, np.vstack(net.points)))
+    assert names(figure) == {upper for _, upper in hops}
+    assert "client not fully served" in legend(figure)
+
+
+def test_the_size_key_is_to_scale(tmp_path):
+    figure = ufl.solve(ufl.Instance.from_points(SITES, CLIENTS, 3, demand=DEMAND)).plot(tmp_path / "map.png")
+    key, area_of_a_unit = figure.legends[1], marks(figure)[tuple(CLIENTS[0])] / DEMAND[0]
+    areas = [float(text.get_text()) * area_of_a_unit for text in key.get_texts()]
+    assert len(areas) == 3
+    assert [mark.get_markersize() ** 2 for mark in key.legend_handles] == pytest.approx(areas)
+
+
+def test_names_fill_the_room_and_never_overlap(tmp_path):
+    grid = [(x, y) for x in range(8) for y in range(8)]
+    points = np.vstack([grid, (12, 4) + RNG.random((30, 2)) / 99])
+    result = ufl.solve(ufl.Instance.from_points(points, points, 1e-9, facilities=[f"No. {k}" for k in range(94)]))
+    figure = result.plot(tmp_path / "map.png")
+    figure.draw_without_rendering()
+    assert {f"No. {k}" for k in range(64)} < names(figure) < set(result.open)
+    boxes = [text.get_window_extent() for text in figure.axes[0].texts]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+def test_a_crop_sets_the_frame_even_across_the_date_line(tmp_path):
+    points = [(-17, 178), (-18, -179), (50, 170)]
+    result = ufl.solve(ufl.Instance.from_points(points, points, 1, "haversine", facilities=["A", "B", "C"]))
+    figure = result.plot(tmp_path / "map.png", crop=(175, -20, -175, -15))
+    assert (figure.axes[0].axis(), names(figure)) == ((175, 185, -20, -15), {"A", "B"})
+
+
+@pytest.mark.parametrize("crop", [(0, 0, 1), "west", (0, 1, 1, 0), (0, 0, np.nan, 1), (50, 50, 60, 60)])
+def test_a_bad_crop_is_refused(crop):
+    with pytest.raises(ufl.InputError, match="crop"):
+        solved("plain")[1].plot(crop=crop)
+
+
+def test_a_link_round_the_back_of_a_world_map_leaves_at_both_edges(tmp_path):
+    clients = [(0, -170), (0, -60), (0, 0), (0, 60)]
+    result = ufl.solve(ufl.Instance.from_points([(0, 170), (0, 0)], clients, 1, "haversine"))
+    assert {(170, 0, 190, 0), (-190, 0, -170, 0)} <= lines(result.plot(tmp_path / "map.png"))
+
+
+def test_a_map_marks_what_opens_and_closes(tmp_path):
+    result = ufl.solve(ufl.Instance.from_points([(0, 0), (9, 9)], [(1, 1)], 1, facilities=["New", "Old"]))
+    figure = result.plot(tmp_path / "map.png", baseline=["Old"])
+    points = {part.get_label(): part for part in figure.axes[0].collections}
+    assert [points[label].get_offsets().tolist() for label in ("opens", "closes")] == [[[0, 0]], [[9, 9]]]
+    assert names(figure) == {"New", "Old"}
+
+
+def test_charts_omit_series_that_are_all_zero(tmp_path):
+    medians = [ufl.solve(ufl.Instance(0, [[1, 4], [4, 1]], max_open=p)) for p in (1, 2)]
+    assert legend(medians[0].plot(tmp_path / "chart.png")) == ["connection cost"]
+    assert legend(ufl.solve(ufl.Instance(1, [[0, 9]], penalty=2)).plot(tmp_path / "chart.png")) == [
+        "opening cost",
+        "penalty",
+    ]
+    costs, _ = plot_sweep("most sites", [1, 2], medians, tmp_path / "curve.png").axes
+    assert [line.get_label() for line in costs.lines] == ["total cost", "lower bound"]
+
+
+@pytest.mark.parametrize("name", ["map.png", "map.html", "plan.xlsx", "plan.geojson"])
+def test_a_plan_that_opens_nothing_can_be_shown(tmp_path, name):
+    result = ufl.solve(ufl.Instance.from_points([(0, 0)], [(0, 0)], 9, penalty=1))
+    assert result.open == ()
+    result.plot(tmp_path / name) if name.startswith("map") else ufl.save(result, tmp_path / name)
+    assert (tmp_path / name).stat().st_size
