@@ -154,6 +154,8 @@ class BaseInstance(Outline, ABC):
             raise unknown("field", strangers[0], self.REPLACEABLE)
         costs = self.shaped([self.first_hop, *self.view.hops[1:]])
         variant = self._rebuilt(costs, self._fields() | changes)
+        if self.view.site_rows is not None:  # those of a user's model, which no constructor takes
+            variant.view = replace(variant.view, site_rows=self.view.site_rows)
         if not changes.keys() & {"capacity", "demand"}:
             variant.unused_capacity = self.unused_capacity
         return variant

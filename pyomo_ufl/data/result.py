@@ -39,7 +39,8 @@ class Result:
             path for a level that a direct shipment skips.
         splits: ``{client: {path: share}}`` for the clients that take several paths. ``flows`` adds them all up.
         prices: For one level, the clients' prices v. They prove the bound
-            ``sum(v) + sum_i min(0, f_i - sum_j max(0, v_j - d_j c_ij))``.
+            ``sum(v) + sum_i min(0, f_i - sum_j max(0, v_j - d_j c_ij))``, or with capacities the like with a
+            knapsack for each facility. ``pyomo-ufl check`` recomputes it.
         guarantee: The worst-case factor that holds for this run, or None.
         no_guarantee: Why ``guarantee`` is None.
         bifactor: The factors on opening and on connection cost behind ``guarantee``.

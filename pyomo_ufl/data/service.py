@@ -21,6 +21,9 @@ class Service:
         mean: The distance of the average unit of demand that is served; NaN if no client is served.
         longest: The longest link to a client; NaN likewise.
         within: ``{distance: share}`` of all demand that is served from no further. Unserved demand never is.
+
+    >>> ufl.solve(ufl.Instance(1, [[1, 5]], demand=[3, 1])).service(within=2)
+    Service(mean=2.0, longest=5.0, within={2: 0.75})
     """
 
     mean: float

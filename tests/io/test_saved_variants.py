@@ -20,8 +20,10 @@ IN_VERSION_1 = ("plain", "count", "two levels")
 
 def plain(value):
     """Every field of a view or a result, as lists."""
-    if hasattr(value, "view"):
-        return plain(value.view) if not isinstance(value, np.ndarray) else value.tolist()
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, ufl.Instance | ufl.MultilevelInstance):
+        return plain(value.view)
     if dataclasses.is_dataclass(value) and not hasattr(value, "dense"):
         return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
     if hasattr(value, "dense"):

@@ -4,6 +4,8 @@ import dataclasses
 import itertools
 import math
 
+import networkx as nx
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -23,6 +25,29 @@ def test_each_site_is_flipped_with_the_others_held(name):
     changes = {site: change for level in on_levels(net, result.marginal_costs()) for site, change in level.items()}
     flipped = {site: cost_with(net, opened ^ {site}) - result.cost for site in itertools.chain(*net.sites)}
     assert changes == pytest.approx(flipped, abs=1e-6)
+
+
+@pytest.mark.parametrize("storage", ["matrix", "links", "graph"])
+def test_forbidden_links_rebates_and_clients_without_demand(storage):
+    rng = np.random.default_rng(0)
+    costs = np.where(rng.random((8, 20)) < 0.6, rng.uniform(-3 * (storage != "graph"), 9, (8, 20)), np.inf)
+    links = {(f"s{i}", j): costs[i, j].item() for i, j in np.argwhere(np.isfinite(costs)).tolist()}
+    demand, opening = rng.integers(0, 3, 20), rng.uniform(1, 20, 8)
+    given = {"demand": demand, "facilities": [f"s{i}" for i in range(8)], "clients": range(20)}
+    if storage == "graph":
+        instance = ufl.Instance.from_graph(
+            nx.DiGraph([(*link, {"weight": c}) for link, c in links.items()]), opening, **given
+        )
+    else:
+        instance = ufl.Instance(opening, costs if storage == "matrix" else links, **given)
+    result = ufl.solve(instance)
+
+    def cost(is_open):
+        nearest = costs[is_open].min(axis=0)
+        return opening[is_open].sum() + demand @ nearest if np.isfinite(nearest).all() else np.inf
+
+    flips = np.isin(given["facilities"], result.open) ^ np.eye(8, dtype=bool)
+    assert list(result.marginal_costs().values()) == pytest.approx([cost(flip) - result.cost for flip in flips])
 
 
 def test_a_site_that_must_stay_closed_would_open_with_its_capacity():
