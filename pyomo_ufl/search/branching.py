@@ -72,7 +72,7 @@ def _shares(residual: Residual, goal: ProofGoal, with_lp: bool) -> dict[Proof, f
     is_wide = goal.cutoff - residual.bound() > WIDE_GAP * residual.prices.sum()
     suits_tree, suits_lp = is_wide and opened <= MANY_OPEN, not is_wide and opened > FEW_OPEN
     rest = OUTSIDER**2 if regions and not residual.is_limited else 1.0
-    if fits_tree(residual):
+    if fits_tree(residual) and not (with_lp and suits_lp and opened > MANY_OPEN):
         patience = np.inf if with_lp else LONG_TREE if suits_tree else HEAD_START
         shares[_for(tree(residual, goal), patience)] = rest * (OUTSIDER if suits_lp else 1.0)
     if with_lp and len(residual.outside):

@@ -23,7 +23,8 @@ MOST_BYTES = 64_000_000  # of open nodes. Beyond them the deepest nodes go first
 LANES = 8
 HAND = 16  # the most nodes that a lane is dealt
 FIRST_ROUND, LONGEST_ROUND = 300_000, 200_000_000  # entries that a lane reads
-ENTRIES_PER_WORK = 2e10
+ENTRIES_PER_WORK = 1.2e10
+CACHED_ENTRIES = 500_000  # a larger table is read at half the speed
 ROUND_WORK = 2e-4
 WIDTH = 32  # rows are padded to a multiple, because a vectorised loop is slow on what is left over
 
@@ -35,12 +36,20 @@ class PricedNode(NamedTuple):
 
 
 def fits_tree(residual: Residual) -> bool:
-    return len(residual.opening) * len(residual.outside) <= MOST_ENTRIES
+    return _entries(residual) <= MOST_ENTRIES
 
 
 def node_work(residual: Residual) -> float:
     """About the most that one node takes."""
-    return 100 * len(residual.opening) * len(residual.outside) / ENTRIES_PER_WORK + ROUND_WORK / 2
+    return 100 * _entries(residual) / _speed(residual) + ROUND_WORK / 2
+
+
+def _entries(residual: Residual) -> int:
+    return len(residual.opening) * len(residual.outside)
+
+
+def _speed(residual: Residual) -> float:
+    return ENTRIES_PER_WORK / (1 if _entries(residual) <= CACHED_ENTRIES else 2)
 
 
 def tree(residual: Residual, goal: ProofGoal) -> Proof:
@@ -66,7 +75,7 @@ def tree(residual: Residual, goal: ProofGoal) -> Proof:
                 bisect.insort(waiting, node, key=attrgetter("bound"))
         del waiting[bisect.bisect_left(waiting, goal.cutoff / unit, key=attrgetter("bound")) :]
         share = min(2 * share, LONGEST_ROUND)
-        yield Headway(waiting[0].bound * unit if waiting else goal.cutoff, work / ENTRIES_PER_WORK + ROUND_WORK)
+        yield Headway(waiting[0].bound * unit if waiting else goal.cutoff, work / _speed(residual) + ROUND_WORK)
 
 
 class _Lane:

@@ -1,6 +1,7 @@
 """The proven optimum: the default method's search, reduced-cost fixing, and branching or a solver for what is left."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from pyomo_ufl.relaxation.restricted_model import RestrictedModel
 from pyomo_ufl.search.branching import close_gap
 from pyomo_ufl.search.run import Answer
 
-FIRST_WORK = 0.25  # most proofs end sooner than a search for better solutions would
-BOUNDED_WORK = 7.0
+# The proof's work and the search's effort, in turns: most proofs end sooner than a full search would.
+TURNS = (0.1, 0.15), (1.0, 1.0)
+BOUNDED_WORK = 8.0
 ARCS_PER_WORK = 20_000  # of a model that is handed to a solver
 BOUNDED_ARCS = limits.WORKING_ARCS // 4  # with more, the bounded work would hardly pay for setting up a proof
 
@@ -56,25 +58,39 @@ def _prove(run: OneLevelRun, gap: float, work: float) -> None:
     if run.given is not None:
         run.search.round(run.fractional)
     run.search.ascend()
-    if run.best is not None and effort:
-        work -= _branch(run, gap, FIRST_WORK, with_lp=not is_named)
-    if not _is_within(run, gap):
-        run.search.intensify(effort)
-        run.feasible_solution()
+    branching = _Branching(run, gap, with_lp=not is_named)
+    for proof_work, search_share in TURNS if effort else ():
+        if run.best is not None:
+            work -= branching.go_on(proof_work)
+        if not _is_within(run, gap):
+            run.search.intensify(search_share * effort)
+            work -= search_share * effort
+    run.feasible_solution()
     if effort or not is_named:
-        work -= _branch(run, gap, work, with_lp=not is_named)
+        work -= branching.go_on(work)
     if is_named and work > 0 and not _is_within(run, gap):
         _hand_over(run, gap, work)
         if work == math.inf:  # the solver's tolerances may be too coarse for costs of very different sizes
-            _branch(run, gap, work, with_lp=True)
+            _Branching(run, gap, with_lp=True).go_on(work)
 
 
-def _branch(run: OneLevelRun, gap: float, most_work: float, with_lp: bool) -> float:
-    """Returns the work done."""
-    slices, done = close_gap(run, run.problem, run.search.ascend().prices, max(0.99 * gap, PROOF_GAP), with_lp), 0.0
-    while done < most_work and not _is_within(run, gap) and (work := next(slices, None)) is not None:
-        done += work
-    return done
+class _Branching:
+    """A proof that can pause. It starts afresh if a better solution was found meanwhile, which rules out more."""
+
+    def __init__(self, run: OneLevelRun, gap: float, with_lp: bool) -> None:
+        self._run, self._gap, self._with_lp = run, gap, with_lp
+        self._slices: Iterator[float] = iter(())
+        self._cost = math.inf
+
+    def go_on(self, most_work: float) -> float:
+        """Returns the work done."""
+        run, done, aim = self._run, 0.0, max(0.99 * self._gap, PROOF_GAP)
+        if run.cost < self._cost:
+            self._slices = close_gap(run, run.problem, run.search.ascend().prices, aim, self._with_lp)
+        while done < most_work and not _is_within(run, self._gap) and (work := next(self._slices, None)) is not None:
+            done += work
+        self._cost = run.cost
+        return done
 
 
 def _hand_over(run: OneLevelRun, gap: float, work: float) -> None:

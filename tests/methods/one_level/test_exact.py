@@ -82,7 +82,6 @@ def test_published_optima_are_proven(data, family):
 
 def test_the_threads_do_not_change_the_result(monkeypatch):
     exact = importlib.import_module("pyomo_ufl.methods.one_level.exact")
-    monkeypatch.setattr(exact, "FIRST_WORK", 0.01)
     monkeypatch.setattr(exact, "BOUNDED_WORK", 0.05)
     results = []
     for threads in (1, 2):
