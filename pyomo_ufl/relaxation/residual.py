@@ -36,6 +36,10 @@ class Residual:
     def is_limited(self) -> bool:
         return self.fewest > 0 or self.most < len(self.opening)
 
+    @property
+    def is_covering(self) -> bool:
+        return len(self.arcs.cost) > 0 and not self.arcs.cost.any()
+
     def cost(self, is_open: Mask) -> float:
         if not self.fewest <= is_open.sum() <= self.most:
             return np.inf
@@ -66,6 +70,20 @@ class Residual:
         arcs = Arcs(start, np.searchsorted(facilities, self.arcs.end[kept]).astype(np.int32), self.arcs.cost[kept])
         own = replace(self, opening=self.opening[facilities], arcs=arcs, fewest=0, most=len(facilities))
         return replace(own, outside=self.outside[clients], prices=self.prices[clients])
+
+    def among(self, free: Mask, is_open: Mask) -> Self:
+        """The choice among the ``free`` facilities, the others being as in ``is_open``. It leaves out a constant."""
+        (_, end, cost), client, sure = self.arcs, self.arcs.rows(), is_open & ~free
+        outside = self.outside.copy()
+        np.minimum.at(outside, client[sure[end]], cost[sure[end]])
+        kept = free[end] & (cost < outside[client])
+        lengths = np.bincount(client[kept], minlength=len(outside))
+        in_doubt, taken = lengths > 0, int(sure.sum())
+        start = np.append(0, lengths[in_doubt].cumsum())
+        arcs = Arcs(start, (np.cumsum(free, dtype=np.int32) - 1)[end[kept]], cost[kept])
+        own = replace(self, fewest=max(self.fewest - taken, 0), most=min(self.most - taken, int(free.sum())))
+        prices = np.minimum(self.prices, outside)[in_doubt]
+        return replace(own, opening=self.opening[free], arcs=arcs, outside=outside[in_doubt], prices=prices)
 
 
 def spans(first: Ints, stop: Ints) -> tuple[Ints, Ints]:

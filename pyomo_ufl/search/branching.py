@@ -8,9 +8,10 @@ import numpy as np
 from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl.data.precision import OPTIMAL_GAP
 from pyomo_ufl.data.problem import Problem
+from pyomo_ufl.relaxation.dominance import undominated
 from pyomo_ufl.relaxation.fixing import fixing
 from pyomo_ufl.relaxation.residual import Remainder, Residual, remainder
-from pyomo_ufl.search.goal import Headway, Proof, ProofGoal
+from pyomo_ufl.search.goal import Headway, Proof, ProofGoal, limited
 from pyomo_ufl.search.run import Run
 from pyomo_ufl.search.tree import fits_tree, node_work, tree
 
@@ -30,7 +31,7 @@ def branch(run: Run, problem: Problem, prices: Floats, nodes: int) -> None:
 
     def briefly(residual: Residual, goal: ProofGoal) -> Proof:
         if fits_tree(residual) and residual.bound() < goal.cutoff:
-            yield from _for(tree(residual, goal), nodes * node_work(residual))
+            yield from limited(tree(residual, goal), nodes * node_work(residual))
 
     for _ in _on_remainder(run, problem, prices, OPTIMAL_GAP, briefly):
         pass
@@ -41,16 +42,32 @@ def close_gap(run: Run, problem: Problem, prices: Floats, gap: float, with_lp: b
 
     Unless ``with_lp``, it gives up where a MIP solver is likely to do better.
     """
-    for bound, work in _on_remainder(run, problem, prices, gap, partial(prove, with_lp=with_lp)):
+    for bound, work in _on_remainder(run, problem, prices, gap, partial(prove_undominated, with_lp=with_lp)):
         run.prove(bound)
         yield work
 
 
-def prove(residual: Residual, goal: ProofGoal, with_lp: bool) -> Proof:
+def prove_undominated(residual: Residual, goal: ProofGoal, with_lp: bool) -> Proof:
+    if not residual.is_covering or residual.bound() >= goal.cutoff:
+        yield from prove(residual, goal, with_lp)
+        return
+    left = undominated(residual, goal.cutoff)
+
+    def take(is_open: Mask, cost: float) -> float:
+        goal.offer(left.widened(is_open), cost)
+        return goal.cutoff
+
+    best = left.narrowed(goal.best)
+    cutoff = take(best, left.residual.cost(best))
+    yield Headway(min(residual.bound(), cutoff), left.work)
+    yield from prove(left.residual, ProofGoal(cutoff, goal.slack, best, take, goal.clock), with_lp)
+
+
+def prove(residual: Residual, goal: ProofGoal, with_lp: bool, searches: bool = True) -> Proof:
     """The proofs take turns by their shares of the work, and each profits from the others' solutions."""
     bound = residual.bound()
     yield Headway(min(bound, goal.cutoff), SET_UP_WORK + ARC_WORK * len(residual.arcs.end))
-    shares = _shares(residual, goal, with_lp) if bound < goal.cutoff else {}
+    shares = _shares(residual, goal, with_lp, searches) if bound < goal.cutoff else {}
     spent = dict.fromkeys(shares, HEAD_START)
     while spent and bound < goal.cutoff:
         proof = min(spent, key=lambda proof: spent[proof] / shares[proof])
@@ -61,29 +78,24 @@ def prove(residual: Residual, goal: ProofGoal, with_lp: bool) -> Proof:
             del spent[proof]
 
 
-def _shares(residual: Residual, goal: ProofGoal, with_lp: bool) -> dict[Proof, float]:
+def _shares(residual: Residual, goal: ProofGoal, with_lp: bool, searches: bool) -> dict[Proof, float]:
     # Imported late, because the default method needs neither HiGHS nor scipy's graphs.
     from pyomo_ufl.search.cutting import cutting
     from pyomo_ufl.search.regions import by_regions, separate_regions
 
     shares, opened = {}, int(goal.best.sum())
     if regions := separate_regions(residual):
-        shares[by_regions(residual, goal, regions, partial(prove, with_lp=with_lp))] = 1.0
+        shares[by_regions(residual, goal, regions, partial(prove, with_lp=with_lp, searches=searches))] = 1.0
     is_wide = goal.cutoff - residual.bound() > WIDE_GAP * residual.prices.sum()
     suits_tree, suits_lp = is_wide and opened <= MANY_OPEN, not is_wide and opened > FEW_OPEN
     rest = OUTSIDER**2 if regions and not residual.is_limited else 1.0
     if fits_tree(residual) and not (with_lp and suits_lp and opened > MANY_OPEN):
-        patience = np.inf if with_lp else LONG_TREE if suits_tree else HEAD_START
-        shares[_for(tree(residual, goal), patience)] = rest * (OUTSIDER if suits_lp else 1.0)
+        patience = np.inf if with_lp else LONG_TREE if suits_tree and not residual.is_covering else HEAD_START
+        shares[limited(tree(residual, goal), patience)] = rest * (OUTSIDER if suits_lp else 1.0)
     if with_lp and len(residual.outside):
-        shares[cutting(residual, goal)] = rest * (OUTSIDER if suits_tree else 1.0)
+        search = partial(prove, with_lp=True, searches=False) if searches else None
+        shares[cutting(residual, goal, search)] = rest * (OUTSIDER if suits_tree and not residual.is_covering else 1.0)
     return shares
-
-
-def _for(proof: Proof, work: float) -> Proof:
-    while work > 0 and (headway := next(proof, None)):
-        work -= headway.work
-        yield headway
 
 
 class _Outdated(Exception):

@@ -1,7 +1,7 @@
 """Branch and cut on the exact LP, for when the gap is narrow and spread over many regions, as it is in the plane."""
 
 import bisect
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterator
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from pyomo_ufl.relaxation.benders import BendersLP, Relaxed
 from pyomo_ufl.relaxation.certificate import best_set
 from pyomo_ufl.relaxation.gomory import add_gomory_cuts
 from pyomo_ufl.relaxation.residual import Residual
-from pyomo_ufl.search.goal import Headway, Proof, ProofGoal
+from pyomo_ufl.search.goal import Headway, Proof, ProofGoal, limited
 
 PIVOTS = 1000  # between reports
 MOST_PAUSES = 1000  # for one LP, so that a solver that goes round in circles cannot hold us
@@ -22,6 +22,7 @@ CUT_GAIN = 0.03  # the share of the gap that a round of cuts must close to earn 
 SEPARATIONS = 2  # at a fractional node
 PROBES, PROBE_PIVOTS = 5, 60
 PLUNGE = 0.5  # a child goes next if its bound lies in this lower share of the gap
+SEARCH_AFTER, SEARCH_SHARE = 0.1, 0.5  # of the work: when the first search starts, and what each may take
 MOST_BYTES = 64_000_000  # of open nodes. Beyond them the search is depth first
 
 
@@ -40,14 +41,38 @@ class CutNode(NamedTuple):
     branch: Branch | None = None
 
 
-def cutting(residual: Residual, goal: ProofGoal) -> Proof:
-    yield from _BranchAndCut(residual, goal).proof()
+def cutting(residual: Residual, goal: ProofGoal, prove: Callable[[Residual, ProofGoal], Proof] | None = None) -> Proof:
+    """Now and then, ``prove`` searches among the facilities on which the LP and the best solution differ."""
+    search, done, searched_at = _BranchAndCut(residual, goal), 0.0, SEARCH_AFTER / 2
+    for bound, work in search.proof():
+        yield Headway(bound, work)
+        done += work
+        if prove and search.y is not None and done > 2 * searched_at and bound < goal.cutoff:
+            searched_at, differs = done, np.abs(search.y - goal.best) > WHOLE
+            for work in _search_among(residual, goal, differs, prove, SEARCH_SHARE * done):
+                yield Headway(min(bound, goal.cutoff), work)
+
+
+def _search_among(
+    residual: Residual, goal: ProofGoal, free: Mask, prove: Callable[[Residual, ProofGoal], Proof], most_work: float
+) -> Iterator[float]:
+    """Danna, Rothberg and Le Pape's RINS. So few facilities mostly fall into separate regions. Yields the work."""
+    part, is_open = residual.among(free, goal.best), goal.best.copy()
+
+    def take(_: Mask, cost: float) -> float:
+        return part.cutoff_for(cost - goal.slack)
+
+    own = ProofGoal(take(is_open[free], part.cost(is_open[free])), goal.slack, is_open[free], take, goal.clock)
+    yield from (work for _, work in limited(prove(part, own), most_work))
+    is_open[free] = own.best
+    goal.offer(is_open, residual.cost(is_open))
 
 
 class _BranchAndCut:
     def __init__(self, residual: Residual, goal: ProofGoal) -> None:
         self._residual, self._goal, self._lp = residual, goal, BendersLP(residual)
         self._waiting: list[CutNode] = []
+        self.y: Floats | None = None  # of the last node that was not cut off
         # Pseudocosts: what closing and opening each facility have gained for a unit of y, and how often.
         self._gains, self._trials = np.zeros((2, 2, len(residual.opening)))
 
@@ -105,6 +130,7 @@ class _BranchAndCut:
         goal, residual, bound = self._goal, self._residual, max(node.bound, relaxed.bound)
         if bound < goal.cutoff:
             self._lp.tidy()
+            self.y = relaxed.y
             rounded = best_set(0.5 - relaxed.y, node.must_open, residual.fewest, residual.most)
             goal.offer(rounded, residual.cost(rounded))
         if bound >= goal.cutoff:

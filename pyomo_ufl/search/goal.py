@@ -36,3 +36,9 @@ class Headway(NamedTuple):
 
 Proof = Iterator[Headway]
 """It pauses after each short slice of work, and ends when its bound has reached the cutoff."""
+
+
+def limited(proof: Proof, work: float) -> Proof:
+    while work > 0 and (headway := next(proof, None)):
+        work -= headway.work
+        yield headway

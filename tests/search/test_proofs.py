@@ -9,10 +9,11 @@ import pytest
 from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.data.nearest import Arcs
 from pyomo_ufl.relaxation.benders import BendersLP
+from pyomo_ufl.relaxation.dominance import undominated
 from pyomo_ufl.relaxation.gomory import add_gomory_cuts
 from pyomo_ufl.relaxation.residual import Residual
 from pyomo_ufl.search import cutting, tree
-from pyomo_ufl.search.branching import prove
+from pyomo_ufl.search.branching import prove, prove_undominated
 from pyomo_ufl.search.goal import ProofGoal
 from pyomo_ufl.search.regions import by_regions, separate_regions
 
@@ -20,13 +21,16 @@ FACILITIES = 12
 SETS = np.array(list(itertools.product([False, True], repeat=FACILITIES)))
 
 
-def made_up(seed, regions=1):
+def made_up(seed, regions=1, is_covering=False):
     """A residual with a weak LP and poor prices, and the cost of each of the SETS."""
     rng, n = np.random.default_rng(seed), 30
     apart = np.arange(FACILITIES)[:, None] % regions != np.arange(n) % regions
     is_near = (rng.random((FACILITIES, n)) + apart).argsort(axis=0).argsort(axis=0) < rng.integers(2, 4, n)
     cost, opening = rng.uniform(0, 3, (FACILITIES, n)), rng.uniform(8, 14, FACILITIES) - 10 * (seed % 7 == 0)
     outside, grain = rng.uniform(4, 12, n), float(seed % 2)
+    if is_covering:
+        is_near &= (rng.random(is_near.shape) < rng.uniform(0.1, 1, (FACILITIES, 1))) | (is_near.cumsum(axis=0) == 1)
+        cost, outside = 0 * cost, outside * rng.choice([0.2, 100], n)
     if grain:
         cost, opening, outside = cost.round(), opening.round(), outside.round()
     scale = rng.choice([1, 1, 2.0**-200, 2.0**200])
@@ -38,7 +42,7 @@ def made_up(seed, regions=1):
     fewest, most = [(0, FACILITIES), (0, 4), (8, FACILITIES), (5, 5), (0, FACILITIES)][seed % 5]
     totals = SETS @ opening + np.minimum(np.where(SETS[:, :, None], cost, np.inf).min(axis=1), outside).sum(axis=1)
     totals[(SETS.sum(axis=1) < fewest) | (SETS.sum(axis=1) > most)] = np.inf
-    return Residual(opening, arcs, outside, fewest, most, outside / 2, grain * scale), totals
+    return Residual(opening, arcs, outside, fewest, most, np.minimum(outside / 2, 4 * scale), grain * scale), totals
 
 
 def check(proof, residual, totals, rank):
@@ -77,6 +81,43 @@ def test_a_proof_ends_without_memory_for_open_nodes(monkeypatch, module, proof):
     monkeypatch.setattr(cutting, "MOST_CUT_ROUNDS", 0)
     for seed in range(15):
         check(proof, *made_up(seed), rank=400)
+
+
+def test_a_search_near_the_lp_improves_on_a_poor_solution(monkeypatch):
+    monkeypatch.setattr(cutting, "SEARCH_AFTER", 0)
+    monkeypatch.setattr(cutting, "SEARCH_SHARE", np.inf)
+    monkeypatch.setattr(cutting, "MOST_CUT_ROUNDS", 0)
+    improved = []
+
+    def noting(part, goal):
+        before = goal.cutoff
+        yield from prove(part, goal, with_lp=True, searches=False)
+        improved.append(goal.cutoff < before)
+
+    for seed in range(35):
+        check(partial(cutting.cutting, prove=noting), *made_up(seed), rank=400)
+    assert sum(improved) >= 3
+
+
+def test_a_choice_among_some_facilities_differs_by_a_constant():
+    for seed in range(10):
+        residual, totals = made_up(seed)
+        is_open, free = SETS[totals.argmin()], np.arange(FACILITIES) % 3 > 0
+        part, agrees = residual.among(free, is_open), (is_open == SETS)[:, ~free].all(axis=1)
+        left_out = totals.min() - part.cost(is_open[free])
+        assert [left_out + part.cost(own) for own in SETS[agrees][:, free]] == pytest.approx(
+            totals[agrees], abs=0, rel=1e-9
+        )
+
+
+def test_dominance_shrinks_a_covering_and_keeps_its_optimum():
+    sizes = []
+    for seed in range(60):
+        residual, totals = made_up(seed, is_covering=True)
+        check(partial(prove_undominated, with_lp=True), residual, totals, rank=[1, 40][seed % 2])
+        smaller = undominated(residual, totals.min()).residual
+        sizes.append((len(smaller.opening), len(smaller.outside)))
+    assert (np.mean(sizes, axis=0) < (FACILITIES, 20)).all()
 
 
 def test_gomory_cuts_raise_the_bound_and_spare_every_solution():

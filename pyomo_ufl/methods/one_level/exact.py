@@ -21,7 +21,8 @@ from pyomo_ufl.search.branching import close_gap
 from pyomo_ufl.search.run import Answer
 
 # The proof's work and the search's effort, in turns: most proofs end sooner than a full search would.
-TURNS = (0.1, 0.15), (1.0, 1.0)
+TURNS = (0.1, 0.15), (2.5, 1.0)
+FEW_LINKS = 100_000  # a solver may be done with these before a full search is
 BOUNDED_WORK = 8.0
 ARCS_PER_WORK = 20_000  # of a model that is handed to a solver
 BOUNDED_ARCS = limits.WORKING_ARCS // 4  # with more, the bounded work would hardly pay for setting up a proof
@@ -59,7 +60,8 @@ def _prove(run: OneLevelRun, gap: float, work: float) -> None:
         run.search.round(run.fractional)
     run.search.ascend()
     branching = _Branching(run, gap, with_lp=not is_named)
-    for proof_work, search_share in TURNS if effort else ():
+    turns = TURNS[:1] if is_named and run.view.costs.most_links() <= FEW_LINKS else TURNS
+    for proof_work, search_share in turns if effort else ():
         if run.best is not None:
             work -= branching.go_on(proof_work)
         if not _is_within(run, gap):
