@@ -43,21 +43,32 @@ def inspect(model: Any, *, open_vars: Any = None, assign_vars: Any = None, deman
         assign_vars: Likewise, the variables that serve clients.
         demand: The clients' weights, where the objective has them multiplied into the costs: a Param or a dict by
             client, or a sequence. They change no cost, but the metric check looks at the costs without them.
+
+    Returns:
+        An ``Inspection``. Printed, it says what plays which part, and what will run.
+
+    Raises:
+        InputError: The model is not linear, no location structure is found in it, or a hint is not valid.
+        InfeasibleError: The model plainly has no solution.
+
+    >>> model = ufl.build_model(ufl.Instance([4, 5], [[1, 2, 9], [8, 3, 1]], capacity=2))
+    >>> found = ufl.inspect(model)
+    >>> found.kind, found.outside
+    ('larger', ('within_capacity[0]', 'within_capacity[1]'))
     """
     from pyomo_ufl import recognition
     from pyomo_ufl.plugins import reporting
 
     structure = recognition.recognise(model, open_vars, assign_vars, demand)
     written, outside = structure.written, structure.outside
-    kind: Any = (
-        "larger" if not structure.is_pure else "limited" if structure.core and structure.core.counted_by else "pure"
-    )
     names = [written.rows[row].name for row in np.flatnonzero(outside.rows)]
     names += [written.variables[column].name for column in np.flatnonzero(outside.columns)]
-    sites = " + ".join(f"{len(level):,}" for level in structure.levels)
+    sites = " + ".join(f"{len(level):,}" for level in structure.shown.levels)
     lines = (
-        f"{HEADLINES[kind]}: {sites} sites, {len(structure.clients):,} clients.",
+        f"{HEADLINES[structure.kind]}: {sites} sites, {len(structure.clients):,} clients.",
         *(f"{heading:<17}{text}" for heading, text in reporting.findings(structure).items()),
+        reporting.what_will_run(structure),
         *reporting.caveats(structure),
     )
-    return Inspection(kind, structure.instance, tuple(names), lines)
+    instance = None if structure.layout.size_rows.any() else structure.without_extras().instance
+    return Inspection(structure.kind, instance, tuple(names), lines)

@@ -31,11 +31,12 @@ def implied_upper(program: Program) -> Floats:
 def _with_row_bounds(program: Program) -> Program:
     row, column, coefficient = program.entries.where(program.lengths[program.entries.row] == 1)
     least, most = np.sort([program.row_lower[row] / coefficient, program.row_upper[row] / coefficient], axis=0)
-    lower, upper = program.lower.copy(), program.upper.copy()
-    np.maximum.at(lower, column, least)
-    np.minimum.at(upper, column, most)
-    lower = np.where(program.integer, np.ceil(lower - ABSOLUTE), lower)
-    upper = np.where(program.integer, np.floor(upper + ABSOLUTE), upper)
+    # A fixed integer may hold a solver's noise, but a row means what it says: 1e9 * y >= 50 opens the site.
+    lower = np.where(program.integer, np.ceil(program.lower - ABSOLUTE), program.lower)
+    upper = np.where(program.integer, np.floor(program.upper + ABSOLUTE), program.upper)
+    is_whole = program.integer[column]
+    np.maximum.at(lower, column, np.where(is_whole, np.ceil(least * (1 - NOISE * np.sign(least))), least))
+    np.minimum.at(upper, column, np.where(is_whole, np.floor(most * (1 + NOISE * np.sign(most))), most))
     if (crossed := lower > upper + NOISE * np.maximum(1, np.abs(upper))).any():
         first = crossed.argmax()
         rows = "".join(f" and the row {program.rows[r].name!r}" for r in row[column == first][:3])
@@ -70,5 +71,8 @@ def _with_forced_values(program: Program) -> Program:
     for side, limit in ((1, program.row_upper), (-1, program.row_lower)):
         at = np.where(side * coefficient > 0, lower[column], upper[column])
         forced = ((program.row_sign != 0) & np.isfinite(limit) & (program.sum_by_row(coefficient * at) == limit))[row]
+        if forced.any():  # a term that is lost in the sum's last digits is forced by nothing
+            size = program.sum_by_row(np.abs(coefficient * at))[row]
+            forced &= np.abs(coefficient) * np.minimum(upper - lower, 1)[column] >= ABSOLUTE * size
         lower[column[forced]] = upper[column[forced]] = at[forced]
     return replace(program, lower=lower, upper=upper)

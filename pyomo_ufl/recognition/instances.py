@@ -1,75 +1,93 @@
-"""A ``Core`` as an ``Instance`` or a ``MultilevelInstance``."""
+"""A ``Core`` as an ``Instance`` or a ``MultilevelInstance``. ``own`` is the instance that a model was declared from."""
 
+import dataclasses
 import itertools
 from typing import Any
 
 import numpy as np
 
-from pyomo_ufl._support.arguments import Labels, picked
-from pyomo_ufl._support.arrays import Floats, Ints
+from pyomo_ufl._support.arguments import Labels
+from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl.data.instance import Instance
 from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.data.program import Program
+from pyomo_ufl.data.view import NOWHERE, View
 from pyomo_ufl.recognition.core import Core
-from pyomo_ufl.recognition.hops import Tariff, describes, fitted
+from pyomo_ufl.recognition.layout import Layout
+from pyomo_ufl.recognition.levels import at_sites
 from pyomo_ufl.recognition.routes import Misfit
+from pyomo_ufl.recognition.tariffs import describes, fitted
 
-NO_SITE = "(no site)"
-"""The label of a free, open facility that stands for going unserved, or for a supply that needs no opening."""
+STAND_IN = "(no site)"
+"""The label of a free, open facility on an upper level, for a supply that needs no opening. No Result shows it."""
 
 MOST_ORDERS = 120
 
 
-def find_tariff(core: Core, levels: list[Ints], demand: Floats | None, own: Any) -> tuple[Tariff, tuple[int, ...]]:
+def first_demand(layout: Layout, core: Core, hinted: Floats | None) -> tuple[Floats, bool]:
+    """A guess at the demands, and whether the model states them. Shares do not."""
+    if hinted is not None:
+        return hinted, True
+    demand = np.zeros(len(layout.network.clients))
+    np.maximum.at(demand, core.routes.client, core.leg_costs[:, 0] if layout.covers else core.routes.amounts[:, 0])
+    return np.where(demand > 0, demand, 1.0), bool((demand[demand > 0] != 1).any())
+
+
+def find_tariff(core: Core, demand: Floats, own: Any) -> tuple[View, Core, tuple[int, ...]]:
     """The costs, and the order of the levels in which they add up. Path variables do not say which level is lowest."""
-    sizes = [max(len(sites), int(stops.max()) + 1) for sites, stops in zip(levels, core.stops.T, strict=True)]
-    clients = int(core.routes.client.max()) + 1
-    if demand is None:
-        demand = np.zeros(clients)
-        np.maximum.at(demand, core.routes.client, core.routes.amounts[:, 0])
-    if own is not None:
-        # Its own storage knows whether it is metric, and what clients without demand would pay.
-        kept = Tariff(demand, [own.view.costs] if isinstance(own, Instance) else list(own.view.hops))
-        fits = [hop.shape for hop in kept.hops] == list(zip(sizes, [clients, *sizes], strict=False))
-        if fits and describes(kept, np.column_stack([core.routes.client, core.stops]), core.leg_costs):
-            return kept, tuple(range(len(levels)))
-    for order in itertools.islice(itertools.permutations(range(len(levels))), MOST_ORDERS):
-        places = np.column_stack([core.routes.client, core.stops[:, order]])
-        if tariff := fitted(places, core.leg_costs, [clients, *(sizes[t] for t in order)], demand):
-            return tariff, order
+    for order in itertools.islice(itertools.permutations(range(len(core.levels))), MOST_ORDERS):
+        ordered = core.in_order(order)
+        client, stops = core.routes.client, ordered.stops
+        sizes = [max(len(sites), int(column.max()) + 1) for sites, column in zip(ordered.levels, stops.T, strict=True)]
+        if own is not None and [hop.shape for hop in own.view.hops] == list(
+            zip(sizes, [len(demand), *sizes], strict=False)
+        ):
+            # Its own storage knows whether it is metric, and what clients without demand would pay.
+            kept = _bare(own.view, demand)
+            if describes(kept, client, stops, core.leg_costs):
+                return kept, ordered, order
+        if (stops != NOWHERE).any() and (tariff := fitted(client, stops, core.leg_costs, sizes, demand)):
+            return tariff, ordered, order
     raise Misfit("its paths are not the same for every client, or their costs are not sums over links")
 
 
-def as_instance(
-    program: Program, core: Core, tariff: Tariff, levels: list[Ints], labels: list[Labels], clients: Labels, own: Any
-) -> Any:
-    """``own`` is the instance that the model was declared from, if any. It is kept if nothing has changed."""
-    padded = [hop.shape[0] > len(sites) for hop, sites in zip(tariff.hops, levels, strict=True)]
-    extra = [(NO_SITE,) * pad for pad in padded]
-    each_level = list(zip(levels, labels, extra, strict=True))
-    by_level: dict[str, Any] = {
-        "opening_costs": [[*program.cost[sites].tolist(), *[0.0] * len(more)] for sites, _, more in each_level],
-        "must_open": [picked(names, program.lower[sites] > 0) + more for sites, names, more in each_level],
-        "must_close": [picked(names, program.upper[sites] <= 0) for sites, names, _ in each_level],
-    }
-    facilities = [names + more for _, names, more in each_level]
-    common: dict[str, Any] = {"demand": tariff.demand, "clients": clients, "notes": getattr(own, "notes", ())}
-    instance: Any
-    if len(levels) > 1 or isinstance(own, MultilevelInstance):
-        instance = MultilevelInstance(costs=tariff.hops, facilities=facilities, **by_level, **common)
-    else:
-        limits = {"min_open": core.fewest, "max_open": core.most}
-        common |= {name: None if limit is None else limit + padded[0] for name, limit in limits.items()}
-        common |= {name: values[0] for name, values in by_level.items()}
-        instance = Instance(costs=tariff.hops[0], facilities=facilities[0], **common)
-    return own if own is not None and _is_same(instance, own) else instance
+def _bare(view: View, demand: Floats) -> View:
+    levels = tuple(dataclasses.replace(level, capacity=None, trunk_opening=None) for level in view.levels)
+    return View(levels, view.clients, demand, view.penalty)
 
 
-def _is_same(instance: Any, own: Any) -> bool:
-    plain = ("facilities", "clients", "must_open", "must_close", "min_open", "max_open")
-    return (
-        all(getattr(instance, name) == getattr(own, name) for name in plain)
-        and instance.view.hops == own.view.hops
-        and np.array_equal(instance.demand, own.demand)
-        and np.array_equal(np.hstack(instance.opening_costs), np.hstack(own.opening_costs))
-    )
+def with_sites(tariff: View, program: Program, core: Core, labels: list[Labels], clients: Labels) -> View:
+    levels = []
+    for level, sites, names, count in zip(tariff.levels, core.levels, labels, core.counts, strict=True):
+        stand_ins = level.hop.shape[0] - len(sites)
+        sites = np.append(sites, np.full(stand_ins, program.width))
+        always_open = int((sites >= program.width).sum())
+        level = dataclasses.replace(
+            level,
+            labels=(*names, *[STAND_IN] * stand_ins),
+            opening=at_sites(program.cost, sites, 0.0),
+            must_open=at_sites(program.lower > 0, sites, True),
+            must_close=at_sites(program.upper <= 0, sites, False),
+            min_open=None if count.fewest is None else count.fewest + always_open,
+            max_open=None if count.most is None else count.most + always_open,
+        )
+        levels.append(level)
+    return dataclasses.replace(tariff, levels=tuple(levels), clients=clients)
+
+
+def as_instance(view: View, own: Any) -> Any:
+    """``own`` is kept if nothing has changed."""
+    if own is not None and _is_same(view, own.view):
+        return own
+    kind = MultilevelInstance if view.depth > 1 or isinstance(own, MultilevelInstance) else Instance
+    return kind.of_view(view, getattr(own, "notes", ()))
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    if dataclasses.is_dataclass(one) and type(one) is type(other):
+        return all(_is_same(getattr(one, each.name), getattr(other, each.name)) for each in dataclasses.fields(one))
+    if isinstance(one, tuple) and isinstance(other, tuple):
+        return one is other or (len(one) == len(other) and all(map(_is_same, one, other)))
+    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+        return np.array_equal(one, other)
+    return bool(one == other)

@@ -9,16 +9,18 @@ import pyomo.environ as pyo
 from pyomo_ufl._support.arguments import Labels
 from pyomo_ufl._support.arrays import Ints, Mask
 from pyomo_ufl.data.program import Program
+from pyomo_ufl.recognition.levels import at_sites
 
 Key = tuple[Hashable, ...]
 
 
 def site_labels(program: Program, sites: Ints, flows: Mask) -> Labels:
-    variables = [program.variables[column] for column in sites]
-    keys = [_key(variable) for variable in variables]
-    if flows[sites].all():  # x[j, j] opens site j
+    """A site without a variable goes by its row."""
+    members = [program.variables[k] if k < program.width else program.rows[k - program.width] for k in sites.tolist()]
+    keys = [() if isinstance(member.parent_component(), pyo.ConstraintList) else _key(member) for member in members]
+    if at_sites(flows, sites, False).all():  # x[j, j] opens site j
         keys = [key[: len(key) // 2] if key[: len(key) // 2] * 2 == key else key for key in keys]
-    return _distinct(keys) or tuple(variable.name for variable in variables)
+    return _distinct(keys) or tuple(member.name for member in members)
 
 
 def client_labels(program: Program, clients: Ints, gated: Mask) -> Labels:
@@ -28,6 +30,14 @@ def client_labels(program: Program, clients: Ints, gated: Mask) -> Labels:
     if by_row is not None and not any(isinstance(row.parent_component(), pyo.ConstraintList) for row in rows):
         return by_row
     return _distinct(_shared_keys(program, clients, gated)) or by_row or tuple(row.name for row in rows)
+
+
+def covered_labels(program: Program, clients: Ints, supplies: Ints) -> Labels:
+    """The index of each client's own variable in a covering model, or else of its row."""
+    own = {row: program.variables[column] for column, row in enumerate(supplies.tolist()) if row >= 0}
+    rows = [program.rows[client] for client in clients]
+    by_variable = _distinct(_key(own[client]) if client in own else () for client in clients.tolist())
+    return by_variable or _distinct(map(_key, rows)) or tuple(row.name for row in rows)
 
 
 def _key(member: Any) -> Key:

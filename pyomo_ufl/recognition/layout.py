@@ -2,18 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from pyomo_ufl._support.arrays import Mask
+from pyomo_ufl._support.arrays import Ints, Mask
 from pyomo_ufl.data.program import Program, mask_of
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.recognition.bounds import tightened
 from pyomo_ufl.recognition.definitions import Definitions, substituted
 from pyomo_ufl.recognition.hints import Hints, columns_of
 from pyomo_ufl.recognition.levels import with_idle_sites
-from pyomo_ufl.recognition.links import GateRows, can_open, gate_choices, link_shaped, shared_gates
+from pyomo_ufl.recognition.links import (
+    GateRows,
+    can_open,
+    gate_choices,
+    link_shaped,
+    links_of_places,
+    one_sided,
+    shared_gates,
+    size_rows,
+)
 from pyomo_ufl.recognition.network import FlowRows, find_network
+from pyomo_ufl.recognition.routes import Routes
 
 
 class NoStructureError(InputError):
@@ -27,6 +38,8 @@ class Layout:
     """``program`` is what gets solved: in it, the continuous sites that are ``rounded`` have become binary.
 
     ``reduced`` is the same without the variables of ``definitions``. If not ``is_linked``, the ``links`` only suggest.
+    Where sites come in sizes, ``places`` has the column of the first size for each, and its own for any other column.
+    A covering model has no flows to follow, so it comes with its routes and their sites, as ``covers``.
     """
 
     program: Program
@@ -37,6 +50,40 @@ class Layout:
     is_linked: bool
     sites: Mask
     rounded: Mask
+    places: Ints | None = None
+    covers: tuple[Routes, Ints] | None = None
+
+    @cached_property
+    def size_rows(self) -> Mask:
+        """The links that several sizes share."""
+        if self.places is None:
+            return np.zeros(self.program.height, bool)
+        return mask_of(self.links.row[np.bincount(self.places)[self.links.gate] > 1], self.program.height)
+
+
+def layout_with_sizes(program: Program, hints: Hints) -> Layout | None:
+    """The layout in which a row such as ``load <= 50 * small + 80 * large`` is a link, if there is such a row."""
+    gates = program.integer & (program.lower >= 0) & (program.upper <= 1)
+    _, column, coefficient = program.entries
+    gates &= mask_of(column[one_sided(program)[program.entries.row] * coefficient < 0], program.width)
+    opening = columns_of(program, hints.opening)
+    gates &= opening if opening.any() else ~program.columns_in(program.demands & program.rows_with(~gates))
+    if not (rows := size_rows(program, gates)).any():
+        return None
+    # In open[i] == sum(size[i, :]), the variable on the left only names a total.
+    sizes = gates & np.isin(program.family, program.family[gates & program.columns_in(rows)])
+    totals = (program.row_lower == 0) & (program.row_upper == 0) & program.rows_with(sizes)
+    named = gates & ~sizes & program.columns_in(totals)
+    gates &= ~named
+    gated = mask_of(links_of_places(program, gates | named)[0].arc, program.width)
+    reduced, definitions = substituted(program, gates, gated)
+    links, places = links_of_places(reduced, gates)
+    network = find_network(reduced, links, gates, columns_of(program, hints.assigning))
+    sites = opening | mask_of(links.gate[network.flows[links.arc]], program.width)[places]
+    if not (sites & (places != np.arange(program.width))).any() or (sites & network.flows).any():
+        return None
+    sites = sites if opening.any() else with_idle_sites(reduced, sites, network.flows | definitions.columns)
+    return Layout(program, reduced, definitions, network, links.through(sites), True, sites, sites & False, places)
 
 
 def layouts(program: Program, hints: Hints) -> Iterator[Layout]:
@@ -56,7 +103,7 @@ def layouts(program: Program, hints: Hints) -> Iterator[Layout]:
         # Continuous sites over integer arcs are no relaxation of anything: the user means them as written.
         rounded = sites & ~program.integer & (opening.any() or not program.integer[links.arc].any())
         gating = mask_of(links.gate, program.width) & is_linked
-        solved, reduced = (_with_binary(each, rounded, gating) for each in (program, reduced))
+        solved, reduced = (with_binary(each, rounded, gating) for each in (program, reduced))
         yield Layout(
             solved, reduced, definitions, network, links, is_linked and len(network.clients) > 0, sites, rounded
         )
@@ -95,7 +142,7 @@ def _meets_demand(program: Program, links: GateRows) -> bool:
     return (amounts & program.rows_with(mask_of(links.arc, program.width) & ~program.integer)).sum() > 1
 
 
-def _with_binary(program: Program, rounded: Mask, gating: Mask) -> Program:
+def with_binary(program: Program, rounded: Mask, gating: Mask) -> Program:
     lower = np.where(rounded | gating, np.maximum(program.lower, 0), program.lower)
     return replace(
         program,

@@ -1,4 +1,8 @@
-"""The sites, and the level of each: a route passes at most one site of every level."""
+"""The sites, and the level of each: a route passes at most one site of every level.
+
+A site is known by its column. One that has no variable, only a row that limits its supply, is numbered
+``program.width + row``.
+"""
 
 from typing import Any
 
@@ -6,6 +10,7 @@ import numpy as np
 
 from pyomo_ufl._support.arrays import Ints, Mask
 from pyomo_ufl.data.program import Program, mask_of
+from pyomo_ufl.data.view import NOWHERE
 from pyomo_ufl.recognition.network import NONE
 from pyomo_ufl.recognition.routes import Misfit
 
@@ -19,26 +24,47 @@ def with_idle_sites(program: Program, sites: Mask, busy: Mask) -> Mask:
     return sites | (spare & (np.isin(program.family, program.family[sites]) | program.columns_in(counts)))
 
 
+def at_sites(values: Any, sites: Ints, otherwise: Any) -> Any:
+    """The columns' values at these sites, and ``otherwise`` at NONE and at the sites without a variable."""
+    return np.append(values, otherwise)[np.minimum(sites, len(values))]
+
+
 def by_level(program: Program, sites: Mask, passed: Ints) -> list[Ints]:
-    """The columns of each level's sites. ``passed`` holds the gates of each route."""
-    depth = passed.shape[1]
-    level = _coloured(passed[passed[:, -1] != NONE], program.width) if depth > 1 else np.zeros(program.width, int)
+    """Each level's sites. ``passed`` holds the gates of each route."""
+    depth, family = passed.shape[1], np.append(program.family, np.zeros(len(sites) - program.width, int))
+    level = _coloured(passed[passed[:, -1] != NONE], len(sites)) if depth > 1 else np.zeros(len(sites), int)
     for site in np.flatnonzero(sites & (level == NONE)):
-        level[site] = level[sites & (program.family == program.family[site])].max(initial=0)
+        level[site] = level[sites & (family == family[site])].max(initial=0)
     return [_as_declared(program, np.flatnonzero(sites & (level == t))) for t in range(depth)]
 
 
-def stops_of(passed: Ints, levels: list[Ints], width: int) -> Ints:
-    """For each route and level, the position of its site there; one past the last if it passes none."""
-    stops = np.tile([len(sites) for sites in levels], (len(passed), 1)).astype(np.int32)
+def say_less(program: Program, levels: list[Ints]) -> list[Ints]:
+    """Where no instance bears the levels out, the members of one Var are one set of sites, as hubs are."""
+    families = np.concatenate([np.unique(program.family[sites]) for sites in levels])
+    return levels if len(set(families)) == len(families) else [_as_declared(program, np.concatenate(levels))]
+
+
+def stops_of(passed: Ints, levels: list[Ints]) -> Ints:
+    """For each route and level, the position of its site there, or NOWHERE."""
+    stops = np.zeros((len(passed), len(levels)), np.int32)
     for t, sites in enumerate(levels):
-        position = np.full(width + 1, NONE, np.int32)
+        position = np.full(max(passed.max(initial=0), sites.max(initial=0)) + 2, NOWHERE, np.int32)
         position[sites] = np.arange(len(sites))
         found = position[passed]
-        if ((found != NONE).sum(axis=1) > 1).any():
+        if not len(sites) or ((found != NOWHERE).sum(axis=1) > 1).any():
             raise Misfit("its opening variables do not form levels")
-        stops[:, t] = np.where(found.max(axis=1) == NONE, stops[:, t], found.max(axis=1))
+        stops[:, t] = found.max(axis=1)
     return stops
+
+
+def way_numbers(client: Ints, stops: Ints) -> Ints:
+    """A number for each route, shared by those with the same client and stops. It rises with the client."""
+    number = client.astype(np.int64)
+    for column in stops.T:
+        if number.max(initial=0) >= 2**31:
+            number = np.unique(number, return_inverse=True)[1]
+        number = number * (int(column.max(initial=0)) + 2) + column + 1
+    return number
 
 
 def _coloured(full: Ints, width: int) -> Ints:
@@ -58,9 +84,11 @@ def _coloured(full: Ints, width: int) -> Ints:
     return level
 
 
-def _as_declared(program: Program, columns: Ints) -> Ints:
+def _as_declared(program: Program, sites: Ints) -> Ints:
     """In the order of their Var components, whatever the order of the rows."""
+    columns = sites[sites < program.width]
     column_of = {id(program.variables[column]): column for column in columns.tolist()}
     owners: dict[int, Any] = {int(program.family[c]): program.variables[c].parent_component() for c in columns}
     members = (id(member) for owner in owners.values() for member in owner.values())
-    return np.array([column_of[member] for member in members if member in column_of], int)
+    declared = [column_of[member] for member in members if member in column_of]
+    return np.array([*declared, *sites[sites >= program.width]], int)

@@ -11,6 +11,8 @@ import numpy as np
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl.data.program import Program, first_of_each, mask_of, ranks
 
+MOST_SIZES = 32  # a row with more gates is about all the sites together
+
 
 class GateRows(NamedTuple):
     """One entry for each arc of each link. ``side`` is -1 for a row that is written with >=, and ``pull`` is a / M."""
@@ -121,3 +123,38 @@ def shared_gates(program: Program, any_number: bool) -> GateRows:
     of_row, arc = np.repeat(row[arcs], repeats), np.repeat(column[arcs], repeats)
     gate = column[gates][(np.cumsum(count) - count)[of_row] + ranks(repeats)]
     return GateRows(of_row, side[of_row], gate, arc, np.zeros(len(arc)))
+
+
+def size_rows(program: Program, gates: Mask) -> Mask:
+    """Rows ``sum(a * x) <= M1 * y1 + M2 * y2 + ...`` with several of these gates."""
+    row, column, coefficient = program.entries
+    signed = one_sided(program)[row] * coefficient
+    opens = (signed < 0) & gates[column]
+    count = program.count_by_row(opens)
+    if not (rows := (count > 1) & (count <= MOST_SIZES) & (count < program.lengths)).any():
+        return rows
+    is_arc = (signed > 0) & ~gates[column] & (program.lower[column] >= 0)
+    return rows & (program.count_by_row(~opens & ~is_arc) == 0)
+
+
+def links_of_places(program: Program, gates: Mask) -> tuple[GateRows, Ints]:
+    """Gates that share all their links are the sizes of one place. Returns the links, and ``places`` as in ``Layout``.
+
+    The gate of such a link is the first of the sizes.
+    """
+    plain, rows = link_shaped(program).through(gates), size_rows(program, gates)
+    row, column, _ = program.entries.where(rows[program.entries.row])
+    is_gate = gates[column]
+    arcs, arc_rows, row, gate = column[~is_gate], row[~is_gate], row[is_gate], column[is_gate]
+    count, first = np.bincount(row, minlength=program.height), np.full(program.height, program.width)
+    np.minimum.at(first, row, gate)
+    # A gate's shortest row names its place. A row is a link if it has all the sizes of one place, and nothing else.
+    shortest, places = first_of_each(gate, count[row]), np.arange(program.width)
+    places[gate[shortest]] = first[row[shortest]]
+    sizes = np.bincount(places, minlength=program.width)
+    odd = (places[gate] != first[row]) | (sizes[places[gate]] != count[row]) | mask_of(plain.gate, program.width)[gate]
+    rows[row[odd]] = False
+    places = np.where(mask_of(gate[rows[row]], program.width), places, np.arange(program.width))
+    arcs, row = arcs[rows[arc_rows]], arc_rows[rows[arc_rows]]
+    shared = GateRows(row, one_sided(program)[row], first[row], arcs, np.zeros(len(row)))
+    return GateRows(*map(np.concatenate, zip(plain, shared, strict=True))), places

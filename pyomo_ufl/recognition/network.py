@@ -4,6 +4,8 @@ Each such row is a *node*. A flow variable supplies at most one node and draws f
 safe, since ``proof`` looks at every row afterwards; a good choice leaves the fewest rows unexplained.
 """
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -14,6 +16,7 @@ from pyomo_ufl.data.program import Program, mask_of
 from pyomo_ufl.recognition.links import GateRows, link_shaped, one_sided
 
 NONE = -1
+SUPPLY_WORDS = re.compile("(?!.*(demand|customer|client|single)).*(suppl|source|plant|factory|origin|avail)", re.I)
 
 
 @dataclass
@@ -53,11 +56,15 @@ def find_network(program: Program, links: GateRows, gates: Mask, assigning: Mask
     least, most = np.sort([program.row_lower, program.row_upper] * np.where(program.row_sign < 0, -1, 1), axis=0)
     balances, is_client = _balances(program, gates), np.zeros(program.height, bool)
     for candidates in _client_candidates(program, links, gates, assigning, balances, least, most):
-        if (chosen := _disjoint(program, candidates & ~program.rows_with(network.supplies[:-1] != NONE))).any():
-            is_client |= chosen
-            _attach(network.supplies, network.gives, program, chosen[program.entries.row])
-            while balances.any() and _add_junctions(network, program, balances):
-                pass
+        for rows in [_far_end(program, candidates), candidates] if balances.any() else [candidates]:
+            if (
+                rows.any()
+                and (chosen := _disjoint(program, rows & ~program.rows_with(network.supplies[:-1] != NONE))).any()
+            ):
+                is_client |= chosen
+                _attach(network.supplies, network.gives, program, chosen[program.entries.row])
+                while balances.any() and _add_junctions(network, program, balances):
+                    pass
     network.clients, network.least, network.most = np.flatnonzero(is_client), least[is_client], most[is_client]
     return network
 
@@ -88,6 +95,20 @@ def _client_candidates(
     if not (sums & required & ~single).any():
         yield sums & optional & single
         yield sums & optional
+
+
+def _far_end(program: Program, candidates: Mask) -> Mask:
+    """The rows of one kind, to start from. Then the junctions lead to the rows at the other end, the suppliers'.
+
+    A balanced network reads the same in both directions, so only names and numbers can tell its ends apart.
+    """
+    kinds: dict[tuple[str, str, int], list[int]] = defaultdict(list)
+    for row in np.flatnonzero(candidates).tolist():
+        variable = program.variables[program.matrix.indices[program.matrix.indptr[row]]]
+        names = (member.parent_component().local_name for member in (program.rows[row], variable))
+        kinds[next(names), next(names), program.row_sign[row]].append(row)
+    likeliest = max(kinds, key=lambda kind: (not SUPPLY_WORDS.match(kind[0]), len(kinds[kind])), default=None)
+    return candidates if likeliest is None else mask_of(np.array(kinds[likeliest]), program.height)
 
 
 def _near(program: Program, gated: Mask, balances: Mask) -> Mask:

@@ -8,22 +8,38 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl.data.program import Program, mask_of
-from pyomo_ufl.recognition.links import GateRows
-from pyomo_ufl.recognition.network import NONE, FlowRows
+from pyomo_ufl.recognition.layout import Layout
+from pyomo_ufl.recognition.links import GateRows, one_sided
+from pyomo_ufl.recognition.network import NONE
 from pyomo_ufl.recognition.routes import Routes
 
-ROUNDING = 1e-12
-NEARLY = 1e-9
+# Both are relative, so that no scaling of a row or a variable changes a verdict.
+ROUNDING = 1e-13  # of a long sum
+LAST_DIGITS = 1e-15  # of one quotient
 
 
-def doubts(program: Program, network: FlowRows, links: GateRows, routes: Routes, sites: Mask) -> tuple[Mask, Mask]:
+class Count(NamedTuple):
+    """These rows allow from ``fewest`` to ``most`` open sites on a level."""
+
+    rows: Ints
+    fewest: int | None
+    most: int | None
+
+
+def doubts(layout: Layout, routes: Routes) -> tuple[Mask, Mask]:
     """The rows and the columns through which the model might do better than its instance."""
+    program, network, sites = layout.reduced, layout.network, layout.sites
+    columns = sites & ((program.lower < 0) | ((program.upper > 1) & (program.cost < 0)))
+    if layout.covers:
+        return np.zeros(program.height, bool), columns
     flow_cost = np.where(sites, 0, program.cost)
     pays = mask_of(routes.client[routes.leg_costs(flow_cost).sum(axis=1) < 0], len(network.clients))
     rows = mask_of(network.clients[pays & (network.most > network.amount)], program.height)
@@ -35,16 +51,17 @@ def doubts(program: Program, network: FlowRows, links: GateRows, routes: Routes,
         dumps = (network.supplies[:-1] == NONE) & network.flows & (program.upper > 0)
         rows |= junctions & ((program.row_lower < program.row_upper) | program.rows_with(dumps))
 
-    columns = (network.flows | sites) & (program.lower < 0)
-    columns |= sites & (program.upper > 1) & (program.cost < 0)
+    columns |= network.flows & (program.lower < 0)
     columns[routes.legs[np.append(sites, False)[routes.legs] & (routes.amounts != 1)]] = True
-    return rows, columns | (sites & ~program.integer & ~_forced_to_one(program, links))
+    if (continuous := sites & ~program.integer).any():
+        columns |= continuous & ~_forced_to_one(program, layout.links)
+    return rows, columns
 
 
 def _forced_to_one(program: Program, links: GateRows) -> Mask:
     """The gates that each of their arcs, being an integer, drives all the way."""
     pair = links.arc.astype(np.int64) * program.width + links.gate
-    weak = ~np.isin(pair, pair[program.integer[links.arc] & (links.pull >= 1 - NEARLY)])
+    weak = ~np.isin(pair, pair[program.integer[links.arc] & (links.pull >= 1 - LAST_DIGITS)])
     whole_bounds = (np.ceil(program.lower) == program.lower) & (program.upper >= 1)
     return ~mask_of(links.gate[weak], program.width) & (whole_bounds | (program.upper == 0))
 
@@ -64,16 +81,26 @@ class Lifted:
 
     def reach(self, matrix: csr_array) -> tuple[Floats, Floats]:
         """The least and the greatest value of each row, with rounding errors counted in its favour."""
-        rising, falling = matrix.maximum(0), matrix.minimum(0)
         least, most = self._reach_of_routes(matrix)
-        least += matrix @ self.rest + rising @ self.lowest + falling @ self.highest
-        most += matrix @ self.rest + rising @ self.highest + falling @ self.lowest
-        noise = ROUNDING * ((rising - falling) @ (self.usage.sum(axis=0) + self.highest + np.abs(self.rest)))
-        return least + noise, most - noise
+        sizes = abs(matrix)
+        # Counted apart, since a big M's rounding error must not hide a flow.
+        noise = ROUNDING * (sizes @ self._busiest) + LAST_DIGITS * (sizes @ (self.highest + np.abs(self.rest)))
+        free = self.highest - self.lowest
+        settled, net, gross = matrix @ (self.rest + self.lowest), matrix @ free, sizes @ free
+        return least + (settled + (net - gross) / 2) + noise, most + (settled + (net + gross) / 2) - noise
+
+    @cached_property
+    def _busiest(self) -> Floats:
+        """A bound on each flow."""
+        return np.asarray(self.usage.sum(axis=0))
+
+    @cached_property
+    def _by_flow(self) -> csr_array:
+        return csr_array(self.usage.T)
 
     def _reach_of_routes(self, matrix: csr_array) -> tuple[Floats, Floats]:
         """Each client takes the route that is worst for the row."""
-        effect = matrix @ self.usage.T.tocsr()
+        effect = matrix @ self._by_flow
         effect.sort_indices()  # and so by client
         row, client = np.repeat(np.arange(matrix.shape[0]), np.diff(effect.indptr)), self.client[effect.indices]
         start = np.flatnonzero((np.diff(row, prepend=-1) != 0) | (np.diff(client, prepend=-1) != 0))
@@ -87,50 +114,59 @@ class Lifted:
 
     def unproven_rows(self, program: Program, links: GateRows) -> Mask:
         least, most = self.reach(program.matrix)
-        # A closed gate has no routes through it, so a link needs only to hold while its gate is open.
-        row, first = np.unique(links.row, return_index=True)
-        side, gate = links.side[first], links.gate[first]
-        big_m = np.abs(program.matrix[row, gate]) if len(row) else np.zeros(0)
-        room = big_m * (self.highest - self.lowest)[gate] * (side * (program.matrix @ self.rest)[row] <= 0)
-        most[row] -= room * (side > 0)
-        least[row] += room * (side < 0)
-        return (least < program.row_lower) | (most > program.row_upper)
+        room = self._room(program, mask_of(links.row, program.height)) * one_sided(program)
+        return (least - np.minimum(room, 0) < program.row_lower) | (most - np.maximum(room, 0) > program.row_upper)
+
+    def _room(self, program: Program, links: Mask) -> Floats:
+        """Closed gates have no routes through them, so a link needs only to hold while one of its gates is open."""
+        side = one_sided(program)
+        row, gate, coefficient = program.entries.where(self.highest[program.entries.column] > 0)
+        room = np.full(program.height, np.inf)
+        np.minimum.at(room, row, -side[row] * coefficient * (1 - self.lowest[gate]))
+        return np.where(links & np.isfinite(room) & (side * (program.matrix @ self.rest) <= 0), room, 0)
 
     def unproven_columns(self, program: Program, meaning: csr_array, shift: Floats) -> tuple[Mask, Mask]:
         """The variables that might leave their bounds, and their domain. Each one is ``meaning @ x + shift``."""
         least, most = self.reach(meaning)
         beyond = (least + shift < program.lower) | (most + shift > program.upper)
         whole = meaning[program.integer]
-        parts = (whole @ self.usage.T).tocoo(), whole.multiply(self.highest[None, :]).tocoo()
-        fractional = _is_fractional(whole @ self.rest + shift[program.integer])
+        parts = (whole @ self._by_flow).tocoo(), whole.multiply(self.highest[None, :]).tocoo()
+        fractional = is_fractional(whole @ self.rest + shift[program.integer])
         for part in parts:
-            fractional[part.row[_is_fractional(part.data)]] = True
+            fractional[part.row[is_fractional(part.data)]] = True
         return beyond, mask_of(np.flatnonzero(program.integer)[fractional], program.width)
 
 
-def _is_fractional(values: Floats) -> Mask:
-    return np.abs(values - np.round(values)) > NEARLY
+def is_fractional(values: Floats) -> Mask:
+    with np.errstate(invalid="ignore"):  # inf is whole
+        return np.abs(values - np.round(values)) > ROUNDING * np.abs(values)
 
 
-def count_limits(program: Program, rows: Mask, sites: Mask) -> tuple[Mask, int | None, int | None]:
+def snapped(values: Floats) -> Floats:
+    """Whole numbers where only rounding error says otherwise."""
+    return np.where(is_fractional(values), values, np.round(values))
+
+
+def count_limits(program: Program, rows: Mask, sites: Mask) -> Count:
     """Those of the rows that only limit the number of open sites, and the fewest and the most that they allow."""
     settled = program.lower == program.upper
     free, open_already = sites & ~settled, int((program.lower[sites & settled] > 0).sum())
-    counts = rows & ~program.rows_with(~sites & ~settled) & free.any()
-    counts &= program.count_by_row(free[program.entries.column]) == free.sum()
+    counts = rows & free.any()
+    if counts.any():
+        counts &= ~program.rows_with(~sites & ~settled)
+        counts &= program.count_by_row(free[program.entries.column]) == free.sum()
     fewest, most = -math.inf, math.inf
     for row in np.flatnonzero(counts):
         weights = program.matrix[[row]].toarray()[0]
-        limits = np.array([program.row_lower[row], program.row_upper[row]]) - weights[settled] @ program.lower[settled]
-        low, high = np.sort(limits / weights[free][0])
-        is_count = np.ptp(weights[free]) <= ROUNDING * abs(weights[free][0])
+        taken, weight = weights[settled] * program.lower[settled], weights[free][0]
+        limits = np.sort((np.array([program.row_lower[row], program.row_upper[row]]) - math.fsum(taken)) / weight)
+        low, high = snapped(limits)
+        is_count = np.ptp(weights[free]) <= LAST_DIGITS * abs(weight)
         is_count &= low <= 0 or program.upper[free].max() <= 1
-        is_count &= program.integer[free].all() or not _is_fractional(np.nan_to_num([low, high])).any()
+        is_count &= program.integer[free].all() or not is_fractional(limits).any()
+        is_count &= np.abs(taken).sum() * LAST_DIGITS <= ROUNDING * abs(weight) or not is_fractional(limits).any()
         if is_count:
-            fewest, most = max(fewest, np.ceil(low - NEARLY)), min(most, np.floor(high + NEARLY))
+            fewest, most = max(fewest, np.ceil(low)), min(most, np.floor(high))
         counts[row] = is_count
-    return (
-        counts,
-        max(0, int(fewest) + open_already) if math.isfinite(fewest) else None,
-        max(0, int(most) + open_already) if math.isfinite(most) else None,
-    )
+    at_least, at_most = (max(0, int(end) + open_already) if math.isfinite(end) else None for end in (fewest, most))
+    return Count(np.flatnonzero(counts), at_least, at_most)

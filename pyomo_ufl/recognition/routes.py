@@ -104,7 +104,12 @@ def without_stray_links(routes: Routes, links: GateRows, gates: Mask) -> tuple[G
         passed = gates_on(routes, links, gates)
         count = (passed != NONE).sum(axis=1)
         usual = np.bincount(count[count > 0], minlength=2)[1:].argmax() + 1
+        # A chain of arcs with one gate each passes several levels, however many routes are shorter.
         suspects = np.flatnonzero(np.isin(links.arc, routes.legs[count > usual]))
+        one_gate = np.zeros(len(gates), int)
+        one_gate[links.arc[suspects]] = links.gate[suspects]
+        doubled = links.arc[suspects][one_gate[links.arc[suspects]] != links.gate[suspects]]
+        suspects = suspects[np.isin(links.arc[suspects], doubled) | gates[links.arc[suspects]]]
         if not len(suspects):
             return links, passed
         # Of an arc's gates, suspect the one that the model mentions last.
@@ -112,3 +117,21 @@ def without_stray_links(routes: Routes, links: GateRows, gates: Mask) -> tuple[G
         earliest = suspects[first_of_each(pair, links.row[suspects])]
         stray = earliest[first_of_each(links.arc[earliest], -links.row[earliest])]
         links = links.where(~np.isin(links.row, links.row[stray]))
+
+
+def through_each_size(routes: Routes, passed: Ints, places: Ints | None) -> tuple[Routes, Ints]:
+    """A route through a place becomes one through each of its sizes. ``places`` is as in ``Layout``."""
+    if places is None:
+        return routes, passed
+    sizes, members = np.bincount(places, minlength=len(places)), np.argsort(places, kind="stable")
+    first = np.cumsum(sizes) - sizes
+    for t in range(passed.shape[1]):
+        has_variable = (passed[:, t] != NONE) & (passed[:, t] < len(places))
+        place = np.where(has_variable, passed[:, t], 0)
+        counts = np.where(has_variable, sizes[place], 1)
+        if counts.sum() * routes.legs.shape[1] > MOST_LEGS:
+            raise Misfit(f"its flows make {counts.sum():,} or more paths, which are too many to compare")
+        parent = np.repeat(np.arange(len(counts)), counts)
+        routes, passed, chosen = routes.where(parent), passed[parent], has_variable[parent]
+        passed[chosen, t] = members[(first[place[parent]] + ranks(counts))[chosen]]
+    return routes, passed

@@ -11,20 +11,26 @@ from pyomo_ufl._support.arrays import Floats, Ints
 from pyomo_ufl.data.base import Outline
 from pyomo_ufl.data.feasibility import ABSOLUTE, tidied
 from pyomo_ufl.data.multilevel_instance import MultilevelInstance
-from pyomo_ufl.data.program import Program, distinct_rows
+from pyomo_ufl.data.program import Program
 from pyomo_ufl.data.result import Result
+from pyomo_ufl.data.view import NOWHERE
 from pyomo_ufl.recognition.bounds import tightened
 from pyomo_ufl.recognition.core import Core, Outside
 from pyomo_ufl.recognition.layout import Layout
+from pyomo_ufl.recognition.levels import at_sites
 from pyomo_ufl.recognition.network import NONE
+from pyomo_ufl.recognition.proof import LAST_DIGITS
 from pyomo_ufl.recognition.routes import busiest_routes
+from pyomo_ufl.recognition.translation import flows_of, raised_to_shares
 
 
 @dataclass(frozen=True)
 class Structure:
-    """``written`` is the model as it was read. ``levels`` and ``labels`` hold the columns and labels of the sites.
+    """``written`` is the model as it was read. ``levels`` and ``labels`` hold the numbers and labels of the sites.
 
-    If no ``instance`` describes the sites and clients, ``misfit`` says why, and there is no ``core``.
+    ``outside`` is what is not pure UFL. The ``instance`` has as much of that as it can take, and the rest is
+    ``left_over``; if it took any, ``plain`` is the structure without. An ``obstacle`` says why whole sites are
+    impossible. If no instance describes the sites and clients, ``misfit`` says why, and there is no ``core``.
     """
 
     written: Program
@@ -33,14 +39,17 @@ class Structure:
     labels: list[Labels]
     clients: Labels
     outside: Outside
+    left_over: Outside
     core: Core | None = None
     instance: Any = None
+    plain: "Structure | None" = None
+    obstacle: str | None = None
     misfit: str | None = None
 
     @property
     def is_exact(self) -> bool:
         """Whether the model is proven to be its instance."""
-        return self.core is not None and not (self.outside.rows.any() or self.outside.columns.any())
+        return self.core is not None and not self.left_over.size
 
     @property
     def is_relaxation(self) -> bool:
@@ -49,11 +58,35 @@ class Structure:
 
     @property
     def kind(self) -> Literal["pure", "limited", "larger"]:
-        return "larger" if not self.is_exact else "limited" if self.core and self.core.counted_by else "pure"
+        if self.core is None or self.outside.size:
+            return "larger"
+        return "limited" if any(len(count.rows) for count in self.core.counts) else "pure"
 
     @property
     def is_pure(self) -> bool:
         return self.kind != "larger"
+
+    @property
+    def has_extras(self) -> bool:
+        return self.plain is not None
+
+    def without_extras(self) -> "Structure":
+        """With an instance that has neither capacities nor rows on the sites."""
+        return self.plain or self
+
+    @property
+    def supply_levels(self) -> list[int]:
+        """The levels in which no site has a variable."""
+        return [t for t, sites in enumerate(self.levels) if (sites >= self.written.width).all()]
+
+    @property
+    def has_stand_in(self) -> bool:
+        return self.instance is not None and len(self.instance.view.opening) > sum(map(len, self.levels))
+
+    @property
+    def shown(self) -> "Structure":
+        """The structure to report in. Suppliers that are always open are no level of sites to the model's author."""
+        return self.without_extras() if self.supply_levels or self.has_stand_in else self
 
     @property
     def is_strong_lp(self) -> bool:
@@ -66,24 +99,11 @@ class Structure:
         pull = np.zeros(written.width + 1)
         np.maximum.at(pull, layout.links.arc, layout.links.pull)
         opened = (pull[core.routes.legs] * core.routes.amounts).max(axis=1)
-        return bool(same_bounds.all() and (opened[core.stops[:, 0] < len(self.levels[0])] >= 1 - 1e-9).all())
+        return bool(same_bounds.all() and (opened[core.stops[:, 0] != NOWHERE] >= 1 - LAST_DIGITS).all())
 
     def raised_to_shares(self, x: Floats) -> Floats:
-        """A big-M row lets a site open by less than the share of a client that it serves: too little to round."""
-        core, network, x = self.core, self.layout.network, x.copy()
-        assert core is not None
-        legs, supplied = core.routes.legs, np.append(np.maximum(x, 0), 0) * network.gives
-        node = np.unique(network.supplies, return_inverse=True)[1]
-        split = supplied / np.maximum(np.bincount(node, supplied), 1e-300)[node]
-        split[network.last_legs.nonzero()] = 1  # the first factor is the share of the client's amount instead
-        share = np.where(legs == NONE, 1, split[legs]).prod(axis=1) * np.append(x, 0)[legs[:, 0]]
-        share /= np.maximum(core.routes.amounts[:, 0], 1e-300)
-        for sites, stops in zip(self.levels, core.stops.T, strict=True):
-            visit = distinct_rows(np.column_stack([core.routes.client, stops]))
-            largest = np.zeros(len(sites) + 1)
-            np.maximum.at(largest, stops, np.bincount(visit, share)[visit])
-            x[sites] = np.maximum(x[sites], largest[:-1])
-        return x
+        assert self.core is not None
+        return raised_to_shares(self.layout, self.core, x)
 
     @property
     def has_levels(self) -> bool:
@@ -98,31 +118,25 @@ class Structure:
     def offset(self) -> float:
         """What the program's objective adds to the instance's cost."""
         assert self.core is not None
-        return self.layout.reduced.value(self.core.rest)
+        return self.layout.reduced.value(self.core.rest) + float(self.core.base.sum())
 
     def values_of(self, result: Result) -> Floats:
         """A solution of the instance, in the model's variables."""
-        core, instance = self.core, self.instance
-        assert core is not None
-        x, stops = core.rest.copy(), np.zeros((len(self.clients), len(self.levels)), int)
-        paths = list(zip(*map(self._each_level, result.assignment.values()), strict=True))
-        for t, opened in enumerate(self._each_level(result.open)):
-            position = {label: k for k, label in enumerate(self._each_level(instance.facilities)[t])}
-            x[self.levels[t]] = np.isin(np.arange(len(self.levels[t])), [position[label] for label in opened])
-            stops[:, t] = [position[label] for label in paths[t]]
-        taken = np.flatnonzero((core.stops == stops[core.routes.client]).all(axis=1))
-        automatic = np.flatnonzero(core.automatic & (x[core.routes.legs[:, 0]] > 0))
-        taken[core.routes.client[automatic]] = automatic
-        flows = core.routes.where(taken).matrix(len(x)).sum(axis=0)
+        assert self.core is not None
+        x, solution = self.core.rest.copy(), result.breakdown
+        for sites, opened in zip(self.levels, solution.opened, strict=True):
+            columns = sites[opened[opened < len(sites)]]
+            x[columns[columns < len(x)]] = 1
+        flows = flows_of(self.core, x, solution.client, solution.stops, solution.share)
         return tidied(self.layout.program, self.layout.definitions.fill(np.where(self.layout.sites, x, x + flows)))
 
     def openings_of(self, y: Floats) -> Any:
         """The sites' part of these values, as ``solve`` takes a fractional solution."""
-        sizes = map(len, self._each_level(self.instance.facilities))
-        return self._by_level([np.append(y[sites], 1)[:size] for sites, size in zip(self.levels, sizes, strict=True)])
+        levels = zip(self.levels, self.instance.view.levels, strict=True)
+        return self._by_level([np.append(at_sites(y, sites, 1), 1)[: len(level.labels)] for sites, level in levels])
 
     def open_in(self, x: Floats) -> Any:
-        opened = zip(self.labels, (x[sites] > ABSOLUTE for sites in self.levels), strict=True)
+        opened = zip(self.labels, (at_sites(x, sites, 1) > ABSOLUTE for sites in self.levels), strict=True)
         return self._by_level([picked(*level) for level in opened])
 
     def assignment_in(self, x: Floats) -> dict[Hashable, Any]:
@@ -141,6 +155,3 @@ class Structure:
 
     def _by_level(self, items: Any) -> Any:
         return tuple(items) if self.has_levels else items[0]
-
-    def _each_level(self, given: Any) -> Any:
-        return given if self.has_levels else (given,)

@@ -1,0 +1,153 @@
+"""From a layout to as much as can be made out: an instance if there is one, and otherwise the sites and clients."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_ufl._support.arrays import Ints
+from pyomo_ufl._support.clock import Clock
+from pyomo_ufl.data.obstacles import check_feasible
+from pyomo_ufl.data.program import Program, mask_of
+from pyomo_ufl.data.view import NOWHERE, View
+from pyomo_ufl.errors import InfeasibleError, some
+from pyomo_ufl.recognition import labels
+from pyomo_ufl.recognition.capacities import CapacityRows, capacity_rows, demand_in, supply_links
+from pyomo_ufl.recognition.core import Core, Outside, extract, impossible
+from pyomo_ufl.recognition.extras import with_extras
+from pyomo_ufl.recognition.hints import Hints
+from pyomo_ufl.recognition.instances import as_instance, find_tariff, first_demand, with_sites
+from pyomo_ufl.recognition.layout import Layout
+from pyomo_ufl.recognition.levels import by_level, say_less
+from pyomo_ufl.recognition.links import GateRows
+from pyomo_ufl.recognition.routes import Misfit, Routes, all_routes, gates_on, through_each_size, without_stray_links
+from pyomo_ufl.recognition.structure import Structure
+
+
+def assembled(written: Program, layout: Layout, hints: Hints, clock: Clock) -> Structure:
+    own_levels = _levels_of_block(layout, hints)
+    hints = hints if own_levels else hints._replace(block=None)
+    levels, outside = own_levels or [np.flatnonzero(layout.sites)], None
+    try:
+        clock.check()
+        layout, routes, passed = _routed(layout)
+        ways = through_each_size(routes, passed, layout.places)
+        clock.check()
+        found = own_levels or by_level(layout.reduced, layout.sites, ways[1])
+        core = extract(layout, *ways, found)
+        levels, outside = own_levels or say_less(layout.reduced, found), core.outside
+        clock.check()
+        structure = _with_instance(_labelled(written, layout, found, outside, hints), core, hints)
+    except Misfit as misfit:
+        return replace(_labelled(written, layout, levels, outside or _unexplained(layout), hints), misfit=str(misfit))
+    if structure.is_exact or structure.obstacle or own_levels or layout.covers:
+        return structure
+    clock.check()
+    return _with_suppliers(structure, routes, hints) or structure
+
+
+def _routed(layout: Layout) -> tuple[Layout, Routes, Ints]:
+    """The routes, and the gates that each passes."""
+    if layout.covers:
+        return layout, *layout.covers
+    if not len(layout.network.clients):
+        raise Misfit("no row asks for a plain sum of flows, as a client's does")
+    if not layout.is_linked:
+        raise Misfit("no site shuts off a client's flows by itself")
+    routes = all_routes(layout.reduced, layout.network, layout.sites)
+    links, passed = without_stray_links(routes, layout.links, layout.sites)
+    return replace(layout, links=links), routes, passed
+
+
+def _with_instance(structure: Structure, core: Core, hints: Hints) -> Structure:
+    layout, own = structure.layout, getattr(hints.block, "instance", None)
+    loads = capacity_rows(layout, core, core.outside)
+    demand = demand_in(loads, *first_demand(layout, core, hints.demand_of(structure.clients)))
+    tariff, core, order = find_tariff(core, demand, own)
+    names = [structure.labels[t] for t in order]
+    view = with_sites(tariff, layout.reduced, core, names, structure.clients)
+    if obstacle := _obstacle(view):
+        counted_by = some(layout.program.rows[row].name for count in core.counts for row in count.rows)
+        raise impossible(layout, core.is_relaxation, f"{counted_by} allows no choice of sites. {obstacle[:-1]}")
+    plain = replace(structure, levels=core.levels, labels=names, core=core, instance=as_instance(view, own))
+    return plain if plain.is_exact else _with_extras(plain, loads._replace(level=np.argsort(order)[loads.level]), own)
+
+
+def _with_extras(plain: Structure, loads: CapacityRows, own: object) -> Structure:
+    assert plain.core is not None
+    view, left_over = with_extras(plain.instance.view, plain.layout, plain.core, loads)
+    if view is plain.instance.view:
+        return replace(plain, left_over=left_over)
+    if obstacle := _obstacle(view):
+        return replace(plain, obstacle=f"The model is infeasible. {obstacle}" if plain.is_relaxation else None)
+    return replace(plain, instance=as_instance(view, own), left_over=left_over, plain=plain)
+
+
+def _obstacle(view: View) -> str | None:
+    try:
+        check_feasible(view, view.depth > 1, None)
+    except InfeasibleError as error:
+        return str(error)
+    return None
+
+
+def _with_suppliers(first: Structure, routes: Routes, hints: Hints) -> Structure | None:
+    """Read each row ``sum(flows) <= supply`` as a site that is always open, if that explains the whole model."""
+    layout, program = first.layout, first.layout.reduced
+    assert first.core is not None
+    if (supplies := supply_links(layout, first.core, first.left_over)) is None:
+        return None
+    links = GateRows(*map(np.concatenate, zip(layout.links, supplies, strict=True)))
+    sites = np.append(layout.sites, mask_of(supplies.row, program.height))
+    try:
+        ways = through_each_size(routes, gates_on(routes, links, sites), layout.places)
+        core = extract(layout, *ways, by_level(program, sites, ways[1]))
+        structure = _with_instance(_labelled(first.written, layout, core.levels, first.outside, hints), core, hints)
+    except Misfit:
+        return None
+    if structure.obstacle:
+        return replace(first, obstacle=structure.obstacle)
+    return replace(structure, plain=first.without_extras()) if structure.is_exact and _is_natural(structure) else None
+
+
+def _is_natural(structure: Structure) -> bool:
+    """A lone limit on a few flows can be dressed up as a level too, but the solver handles it better as a row."""
+    assert structure.core is not None
+    stops = structure.core.stops[structure.core.stops[:, -1] != NOWHERE]
+    return all(len(structure.levels[t]) > 1 and (stops[:, t] != NOWHERE).all() for t in structure.supply_levels)
+
+
+def _labelled(written: Program, layout: Layout, levels: list[Ints], outside: Outside, hints: Hints) -> Structure:
+    program, network, block = layout.reduced, layout.network, hints.block
+    if block is None:
+        sites = [labels.site_labels(program, columns, network.flows) for columns in levels]
+    else:
+        sites = [level.labels for level in block.instance.view.levels]
+    known = {} if block is None else dict(zip(map(id, block.served.values()), block.instance.clients, strict=False))
+    if known and all(id(program.rows[row]) in known for row in network.clients):
+        clients = tuple(known[id(program.rows[row])] for row in network.clients)
+    elif layout.covers:
+        clients = labels.covered_labels(program, network.clients, network.supplies)
+    else:
+        clients = labels.client_labels(program, network.clients, mask_of(layout.links.arc, program.width))
+    shown = outside._replace(rows=outside.rows | layout.size_rows)
+    return Structure(written, layout, levels, sites, clients, outside=shown, left_over=outside)
+
+
+def _levels_of_block(layout: Layout, hints: Hints) -> list[Ints] | None:
+    """The sites as our own block has them, if it still has them all."""
+    if hints.block is None:
+        return None
+    column = {id(layout.program.variables[site]): site for site in np.flatnonzero(layout.sites)}
+    sizes = [len(level.labels) for level in hints.block.instance.view.levels]
+    if not len(column) == len(hints.opening) == sum(sizes):
+        return None
+    return np.split(np.array([column[id(variable)] for variable in hints.opening]), np.cumsum(sizes)[:-1])
+
+
+def _unexplained(layout: Layout) -> Outside:
+    """Without a proof, every row but the nodes and the links of single arcs counts as outside."""
+    program, links = layout.reduced, layout.links
+    rows = program.lengths > 1
+    rows[links.row[program.lengths[links.row] == 2]] = False
+    rows[np.unique(layout.network.supplies)[1:]] = False
+    return Outside(rows, np.zeros(program.width, bool))

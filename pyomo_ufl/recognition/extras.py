@@ -1,0 +1,139 @@
+"""What lies outside pure UFL, but within an instance: capacities, single sourcing, and rows on the sites alone.
+
+Each is added only if every solution of the model keeps it, so that the instance's bound still holds.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl.data.program import Program, mask_of
+from pyomo_ufl.data.view import NOWHERE, SiteRows, View
+from pyomo_ufl.recognition.capacities import CapacityRows, unit_weights
+from pyomo_ufl.recognition.core import Core, Outside
+from pyomo_ufl.recognition.layout import Layout
+from pyomo_ufl.recognition.levels import at_sites
+from pyomo_ufl.recognition.network import NONE
+from pyomo_ufl.recognition.proof import LAST_DIGITS, ROUNDING, is_fractional, snapped
+
+MOST_ENTRIES = 4_000_000  # of the rows on the sites, which are held as a dense matrix
+
+
+def with_extras(view: View, layout: Layout, core: Core, loads: CapacityRows) -> tuple[View, Outside]:
+    """The view with all that it can take of what is outside, and what is then left over."""
+    program, totals = layout.reduced, layout.definitions.columns
+    view, explained = _with_capacities(view, core, loads)
+    explained = mask_of(explained, program.height + program.width)
+    view, site_rows = _with_site_rows(view, layout, core)
+    rows = (core.outside.rows & ~explained[: program.height] & ~site_rows) | core.doubtful.rows
+    columns = core.outside.columns & ~(explained[program.height :] & ~core.fractional)
+    columns &= ~totals | core.fractional | rows.any()  # a total's row holds its bounds
+    if view.is_capacitated and (broken := _broken_by_splitting(view, layout, core)).any():
+        if _is_single_sourced(view, layout, core):
+            view = replace(view, single_source=True)
+        else:
+            columns |= broken
+    return view, Outside(rows, columns | core.doubtful.columns)
+
+
+def _with_capacities(view: View, core: Core, loads: CapacityRows) -> tuple[View, Ints]:
+    """Also the rows that the capacities explain in full."""
+    if not len(loads.row) or view.demand[loads.weightless].any():
+        return view, loads.row[:0]
+    site = np.array([span.start for span in view.spans])[loads.level] + loads.site
+    unit = unit_weights(loads.weights, view.demand)[loads.row]
+    taken = np.isfinite(unit)
+    # The least of two sums over sizes is not the sum of the least sizes, so a place takes only its first such row.
+    is_shared, first = np.bincount(loads.row)[loads.row] > 1, np.full(len(view.opening), loads.row.max())
+    np.minimum.at(first, site[taken], loads.row[taken])
+    taken &= ~np.isin(loads.row, loads.row[is_shared & (loads.row != first[site])])
+    if not taken.any():
+        return view, loads.row[:0]
+    capacity = np.full(len(view.opening), np.inf)
+    np.minimum.at(capacity, site[taken], snapped(loads.room[taken] / unit[taken]))
+    levels = (
+        replace(level, capacity=capacity[span]) if np.isfinite(capacity[span]).any() else level
+        for level, span in zip(view.levels, view.spans, strict=True)
+    )
+    view = replace(view, levels=tuple(levels))
+    asks_more = loads.least / unit > _least_loads(view, core)[site]
+    return view, np.setdiff1d(loads.row[taken], loads.row[asks_more])
+
+
+def _least_loads(view: View, core: Core) -> Floats:
+    """What each site must carry because the others of its level cannot. So a balanced supply may be an equation."""
+    loads = np.zeros(len(view.opening))
+    for t, span in enumerate(view.spans):
+        may_skip = mask_of(core.usable.client[core.usable_stops[:, t] == NOWHERE], len(view.demand))
+        needed, room = view.demand[~may_skip].sum(), np.where(view.must_close[span], 0, view.capacity[span])
+        if np.isfinite(room).all():
+            loads[span] = np.maximum(needed * (1 + ROUNDING) - (room.sum() - room), 0)
+    return loads
+
+
+def _with_site_rows(view: View, layout: Layout, core: Core) -> tuple[View, Mask]:
+    program = layout.reduced
+    is_binary = layout.sites & program.integer & (program.lower >= 0) & (program.upper <= 1)
+    is_number = ~is_binary & (program.lower == program.upper) & ~layout.network.flows
+    rows = core.outside.rows & ~program.rows_with(~is_binary & ~is_number)
+    if not 0 < rows.sum() * len(view.opening) <= MOST_ENTRIES:
+        return view, rows & False
+    matrix, table = program.matrix[rows], np.zeros((rows.sum(), len(view.opening)))
+    for sites, span in zip(core.levels, view.spans, strict=True):
+        own = np.flatnonzero(at_sites(is_binary, sites, False))
+        table[:, span.start + own] = matrix[:, sites[own]].toarray()
+    taken = matrix @ np.where(is_number, program.lower, 0)
+    return replace(
+        view, site_rows=SiteRows(table, program.row_lower[rows] - taken, program.row_upper[rows] - taken)
+    ), rows
+
+
+def _broken_by_splitting(view: View, layout: Layout, core: Core) -> Mask:
+    """The integers that a split client might leave fractional. Whole amounts in whole capacities never do."""
+    program = layout.reduced
+    integers = np.flatnonzero(program.integer & ~layout.sites)
+    if not len(integers):
+        return np.zeros(program.width, bool)
+    effect = (layout.definitions.matrix[integers] @ csr_array(core.routes.matrix(program.width).T)).tocoo()
+    demand = view.demand[core.routes.client[effect.col]]
+    is_whole = not (is_fractional(view.demand).any() or is_fractional(view.capacity).any())
+    broken = is_fractional(effect.data / np.where(demand > 0, demand, 1)) | (not is_whole)
+    return mask_of(integers[effect.row[broken]], program.width)
+
+
+def _is_single_sourced(view: View, layout: Layout, core: Core) -> bool:
+    """Whether every solution of the model has, for each client, one site that carries all of it or none."""
+    program, served = layout.reduced, core.usable_stops[:, 0] != NOWHERE
+    (client, legs, amounts), stops = core.usable.where(served), core.usable_stops[served, 0]
+    is_switch = (legs != NONE) & program.integer[legs] & (amounts <= 1 + LAST_DIGITS)
+    has_demand = view.demand[client] > 0
+    if view.depth > 1 or not is_switch.any(axis=1)[has_demand].all():
+        return False
+    switch = legs[np.arange(len(legs)), is_switch.argmax(axis=1)][has_demand]
+    client, gate, is_first = client[has_demand], core.levels[0][stops[has_demand]], is_switch[has_demand, 0]
+    place = gate if layout.places is None else np.where(gate < program.width, at_sites(layout.places, gate, 0), gate)
+    place_of = np.zeros(program.width, int)
+    place_of[switch] = place
+    if (place_of[switch] != place).any():
+        return False
+    if layout.places is not None and not _one_at_most(program, place[gate < program.width], gate[gate < program.width]):
+        return False
+    # A switch behind a flow only permits it, so it takes a row of its own to keep the client from using two.
+    is_optional = mask_of(core.usable.client[~served], len(view.demand))
+    behind = mask_of(client[~is_first], len(view.demand))[client]
+    return not is_optional[client[behind]].any() and _one_at_most(program, client[behind], switch[behind])
+
+
+def _one_at_most(program: Program, group: Ints, integers: Ints) -> bool:
+    """Whether for each group with several of these integers, some row lets at most one of them be positive."""
+    if not len(group):
+        return True
+    members = csr_array((np.ones(len(group)), (integers, group)), shape=(program.width, group.max() + 1)) > 0
+    sums = np.flatnonzero((program.row_sign != 0) & ~program.rows_with(program.lower < 0))
+    entries = abs(program.matrix[sums]).tocoo()
+    fills = 2 * entries.data > (program.sum_limit[sums] * program.row_sign[sums])[entries.row] * (1 + ROUNDING)
+    filling = csr_array((fills.astype(float), (entries.row, entries.col)), shape=entries.shape)
+    together, size = (filling @ members.astype(float)).tocoo(), members.sum(axis=0)
+    return bool(((size <= 1) | mask_of(together.col[together.data == size[together.col]], len(size))).all())
