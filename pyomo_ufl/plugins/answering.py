@@ -80,7 +80,7 @@ def solved(written: Program, structure: Structure | None, wishes: Wishes, whole_
 
 def _for_rounding(structure: Structure) -> Structure:
     """The paper's methods know no capacities, so for them those are side rows."""
-    return structure.without_extras() if getattr(structure, "has_extras", False) else structure
+    return structure.without_extras()
 
 
 def _answer(structure: Structure, found: Found) -> ModelAnswer:

@@ -46,7 +46,8 @@ def substituted(program: Program, gates: Mask, gated: Mask) -> tuple[Program, De
 def _slacks(program: Program, gated: Mask) -> Mask:
     """Unmet demand, and any other flow without a link, stays in its row: it is one more way to serve the client."""
     sums = program.demands | ((program.row_sign != 0) & program.rows_with(gated))
-    return program.columns_in(sums) & (program.lower == 0) & (program.cost >= 0)
+    is_flow = program.columns_in(sums) | (~program.integer & np.isin(program.family, np.unique(program.family[gated])))
+    return is_flow & (program.lower == 0) & (program.cost >= 0)
 
 
 def _defining_entries(program: Program, free: Mask, gated: Mask) -> Ints:

@@ -25,7 +25,7 @@ KEPT = "The solution that the model held was kept, for the method's own cost mor
 
 def solve_structure(structure: Structure, wishes: Wishes, given: Floats | None = None) -> Found:
     """``given`` are values to round. If their sites are whole, the answer costs no more than they do."""
-    if obstacle := getattr(structure, "obstacle", None):
+    if obstacle := structure.obstacle:
         raise InfeasibleError(obstacle)
     search = wishes.search(_sited(structure))
     is_held = given is not None and (np.abs(given - np.round(given))[structure.layout.sites] <= ABSOLUTE).all()
