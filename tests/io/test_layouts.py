@@ -138,6 +138,7 @@ def test_a_second_table_may_use_the_ids(reading):
         "31\n18\n44\n27\n",
         "31 18 44 27\n",
         "[31, 18, 44, 27]\n",
+        "Depot study\nMade up\n31\n18\n44\n27\n",
         "f\n31\n18\n44\n27\n",
         ",0\n0,31\n1,18\n2,44\n3,27\n",
     ],

@@ -161,7 +161,8 @@ def test_two_cities_with_one_name_stay_two(read):
 
 
 def test_names_that_differ_only_in_case_are_pointed_out(read):
-    instance = read("site,client,cost\nA,Ash,1\nB,ASH,2\n", 1)
+    with pytest.warns(ufl.UFLWarning, match="spell them alike"):
+        instance = read("site,client,cost\nA,Ash,1\nB,ASH,2\n", 1)
     assert instance.clients == ("Ash", "ASH")
     assert "row 3, column 'client': 'ASH' is taken to be another place than 'Ash'" in notes(instance)
 

@@ -24,7 +24,9 @@ def join(
     hops = [square.completed(hops[0], options), *hops[1:]]
     levels = [_matched(hop.sites, sites[t] if sites else None, "site") for t, hop in enumerate(hops)]
     served = _matched(hops[0].clients, clients, "client")
-    options.notes.extend(note for side in (*levels, served) if (note := _near_twins(side)))
+    for line in filter(None, map(_near_twins, (*levels, served))):
+        options.notes.append(line)
+        options.doubt(f"{line} If they are one, spell them alike.")
     rates = options.rates(len(hops), unit)
     if options.penalty is None:
         _refuse_stranded(hops[0])

@@ -5,16 +5,16 @@ from pyomo_ufl.io.tables.headers import meaning, suggested_role
 from pyomo_ufl.io.tables.table import Row, Table, as_labels
 from pyomo_ufl.io.tables.vocabulary import LETTERS
 
+MOST_TITLES = 10
 TITLES = {"opening_cost": "opening cost", "demand": "demand"}
 
 
 def as_table(name: str, rows: list[Row], role: str, usual_marks: str) -> Table | None:
     """None if the rows are an ordinary table, with a header."""
+    rows = _without_titles(rows, role)
     lines = [_filled(cells) for _, cells in rows[:3]]
     if not lines or not any(numerals.is_number(cell) for cells in lines[:2] for cell in cells):
         return None
-    if all(len(cells) == 1 for cells in lines) and _is_title(lines[0][0], role):
-        return _numbers(name, rows[1:], role, usual_marks)
     if len(rows) == 1 or (all(map(numerals.is_number, lines[0])) and len(lines[0]) != 2):
         return _numbers(name, rows, role, usual_marks)
     if len(rows) == 2 and len(lines[0]) == len(lines[1]) > 2 and _are_names_over_numbers(*lines):
@@ -27,8 +27,14 @@ def as_table(name: str, rows: list[Row], role: str, usual_marks: str) -> Table |
     return None
 
 
-def _is_title(cell: str, role: str) -> bool:
-    return not meaning(cell).role and role in (LETTERS.get(cell.lower()), suggested_role(cell))
+def _without_titles(rows: list[Row], role: str) -> list[Row]:
+    """Above a column of numbers. One unknown word may be the header of a column of ids, and stays."""
+    lines = (_filled(cells) for _, cells in rows[:MOST_TITLES])
+    first = next((k for k, cells in enumerate(lines) if len(cells) == 1 and numerals.is_number(cells[0])), 0)
+    title = rows[first - 1].cells[0] if first else ""
+    is_title = first > 1 or role in (LETTERS.get(title.lower()), suggested_role(title))
+    is_column = all(len(_filled(cells)) == 1 for _, cells in rows[first : first + MOST_TITLES])
+    return rows[first:] if first and is_title and is_column and not meaning(title).role else rows
 
 
 def _filled(cells: list[str]) -> list[str]:
