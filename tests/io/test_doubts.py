@@ -138,6 +138,8 @@ def test_a_margin_that_only_suggests_its_role(reading):
     content = "Depot,Pike,Rook,Tern,Rent\nAlder,1,2,3,4\nBirch,6,5,4,3\n"
     assert reading(content).instance.opening_costs.tolist() == [4, 3]
     assert followed(reading, content, "--column").shape == (2, 3)
+    assert reading(content, "--column opening_cost=").instance.shape == (2, 4)
+    assert reading(content, clients="name\nPike\nRook\nTern\nRent\n").instance.shape == (2, 4)
 
 
 def test_a_margin_under_an_unknown_word(reading):

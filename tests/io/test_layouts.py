@@ -66,6 +66,16 @@ def test_a_header_that_counts_is_no_client(reading, first, costs):
     assert silent(reading(table_of(counted), "--rows sites")).costs.tolist() == costs.tolist()
 
 
+@pytest.mark.parametrize("name", ["Open", "Status", "Note", "Code", "Rent", "Cost Plus", "Lange", "Hub"])
+def test_a_name_among_the_places_is_a_place_if_its_numbers_are_costs(reading, name):
+    across, down = ["Pike", name, "Rook", "Tern"], ["Alder", name, "Cedar"]
+    content = table_of(
+        [["Customer", *across], *([label, *row] for label, row in zip(down, COSTS[:3, :4].round(), strict=True))]
+    )
+    instance = reading(content).instance
+    assert (instance.facilities, instance.clients) == (tuple(across), tuple(down))
+
+
 def test_distances_along_a_line_count_too(reading):
     line = abs(np.subtract.outer(range(5), range(5)))
     assert reading(table_of(line), "--rows sites").instance.costs.tolist() == line.tolist()

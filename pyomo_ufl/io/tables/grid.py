@@ -63,7 +63,10 @@ def _is_aside(main: Columns, column: int, names: int) -> bool:
         return False
     if np.isfinite(values).all():
         names_rows = column < names and (_is_index(main) or main.meanings[column].role or profiles.is_count(values))
-        is_id = is_identifier(header) or (names_rows and main.meanings[column].role not in margins.OWNER)
+        # "No" and "Code" may be places, unless they come first.
+        is_id = (is_identifier(header) and (column <= names + 1 or key(header) not in ("no", "code"))) or (
+            names_rows and main.meanings[column].role not in margins.OWNER
+        )
         return bool(is_id) and profiles.are_whole(values) and len(np.unique(values)) == len(values)
     if _is_remark(main.table, column):
         return not main.is_numeric(column)

@@ -60,9 +60,14 @@ def unit_of(header: str) -> str | None:
     return found[found.lastindex or 0].strip() if found else None
 
 
+def _bare(header: str) -> str:
+    """Without its unit and its year."""
+    return YEAR.sub("", UNIT.sub("", header).strip())
+
+
 @lru_cache(maxsize=20_000)
 def meaning(header: str) -> Meaning:
-    bare = YEAR.sub("", UNIT.sub("", header).strip())
+    bare = _bare(header)
     if role := ROLE_OF.get(key(bare)):
         return Meaning(role, Fit.EXACT, True)
     words = words_of(bare)
@@ -101,13 +106,19 @@ def _is_clear(words: list[str], role: str) -> bool:
 
 def suggested_role(header: str) -> str | None:
     """What a header such as "Annual rent" or "Households" may be, though it names no role."""
-    words = set(words_of(bare := YEAR.sub("", UNIT.sub("", header).strip())))
+    words = set(words_of(bare := _bare(header)))
     if re.search(r"\d", bare) or words & (vocabulary.DISQUALIFIERS | vocabulary.HAULAGE):
         return None
-    if words & vocabulary.MONEY:
+    if is_money(header):
         return "opening_cost"
     roles = {vocabulary.SUGGESTED.get(word) for word in words - vocabulary.QUALIFIERS or words}
     return roles.pop() if len(roles) == 1 else None
+
+
+def is_money(header: str) -> bool:
+    """Like "Handling cost"."""
+    bare = _bare(header)
+    return not re.search(r"\d", bare) and bool(vocabulary.MONEY.intersection(words_of(bare)[-1:]))
 
 
 def is_identifier(header: str) -> bool:

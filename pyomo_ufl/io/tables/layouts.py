@@ -70,7 +70,7 @@ def _for_points(main: Columns) -> Iterator[Clue]:
         yield Clue(POINTS, 24, "it has coordinates")
         return
     for role in AXES:
-        if (found := main.candidates(role)) and not main.is_text(found[0]):
+        if main.fit(role) >= Fit.ENDING and not main.is_text((found := main.candidates(role))[0]):
             yield Clue(POINTS, 9 if role in DEGREES else 2, f"{main.table.title(found[0])} may be a coordinate")
     if pair := guesses.degrees(main):
         lat, lon = (profiles.finite(main.sample[:, k]) for k in pair)
@@ -107,7 +107,7 @@ def _for_long(main: Columns) -> Iterator[Clue]:
         len(guesses.measures(main, [])) > (1 if main.is_text(0) else 3)
         and len(set(main.table.cells(0))) == len(main.table.rows) > 1
     ):
-        yield Clue(LONG, -4 * (not _has_both_ends(main)), "it has many columns of numbers")
+        yield Clue(LONG, -8 if not costs else -4 * (not _has_both_ends(main)), "it has many columns of numbers")
     if not costs and (len(main.spare()) < 3 or main.spare() == main.text_columns()):
         yield Clue(LONG, -9, "no column could be the cost")
 

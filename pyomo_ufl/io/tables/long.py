@@ -55,7 +55,8 @@ def _ends(main: Columns, sites: Sequence[Columns], clients: Columns | None) -> t
         site, client = (site, None) if main.chosen("site") else (None, client)
     spare = [k for k in main.spare() if k not in (site, client) and main.table.header[k]]
     texts = [k for k in spare if main.is_text(k)]
-    spare = texts if len(spare) > 2 and len(texts) >= [site, client].count(None) else spare
+    rules = sum(meant.role in ("capacity", *RULES) for meant in main.meanings)
+    spare = texts if len(spare) + rules > 2 and len(texts) >= [site, client].count(None) else spare
     if site is None and len(found := [k for k in spare if _are_listed(main, k, sites)]) == 1:
         spare.remove(site := found[0])
     if client is None and len(found := [k for k in spare if clients and _are_listed(main, k, [clients])]) == 1:

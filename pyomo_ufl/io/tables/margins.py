@@ -8,8 +8,8 @@ import numpy as np
 
 from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl.io.options import Options
-from pyomo_ufl.io.tables import profiles, vocabulary
-from pyomo_ufl.io.tables.headers import key, meaning, suggested_role, words_of
+from pyomo_ufl.io.tables import kinds, numerals, profiles, vocabulary
+from pyomo_ufl.io.tables.headers import is_money, key, meaning, suggested_role, words_of
 from pyomo_ufl.io.tables.table import Locate, flag, refuse
 
 OWNER = {"opening_cost": "site", "capacity": "site", "must_open": "site", "must_close": "site", "demand": "client"}
@@ -25,9 +25,10 @@ def roles(labels: Sequence[str], options: Options) -> dict[int, str]:
     # "Demand A" and "Demand B" are places, and so is "Long" without "Lat".
     found = {k: role for k, role in found.items() if times[role] == 1 or role == UNUSED or _is_plain(labels[k])}
     found = {k: role for k, role in found.items() if role not in ("lat", "lon") or (times["lat"] and times["lon"])}
-    found |= _suggested(labels, found)
+    declined = {role for role, names in options.columns.items() if "" in names}
+    found |= {k: role for k, role in _suggested(labels, found).items() if role not in declined}
     named = {k: role for k, label in enumerate(labels) if (role := chosen.get(key(label))) in (*OWNER, "lat", "lon")}
-    overruled = {*named.values(), *(role for role, names in options.columns.items() if "" in names)}
+    overruled = {*named.values(), *declined}
     return {k: UNUSED if role in overruled else role for k, role in found.items()} | named
 
 
@@ -45,28 +46,39 @@ def _suggested(labels: Sequence[str], found: dict[int, str]) -> dict[int, str]:
     loose = {
         k: suggested_role(label) or UNUSED
         for k, label in enumerate(labels)
-        if k not in found and not _is_total(label) and (suggested_role(label) or _is_money(label))
+        if k not in found and not _is_total(label) and (suggested_role(label) or is_money(label))
     }
-    if 2 * len(loose) > len(labels) - len(found) or any(min(k, len(labels) - 1 - k) >= EDGE for k in loose):
+    places = [k for k in range(len(labels)) if k not in found and k not in loose and not _is_total(labels[k])]
+    if len(loose) > len(places):
         return {}
+    loose = {k: role for k, role in loose.items() if not places[0] < k < places[-1]}
     times = Counter([*loose.values(), *found.values()])
     return {k: role if times[role] == 1 else UNUSED for k, role in loose.items()}
 
 
-def _is_money(label: str) -> bool:
-    return bool(vocabulary.MONEY.intersection(words_of(label))) and not re.search(r"(?<!\d)\d{1,3}$", label)
+def is_loose(label: str, options: Options) -> bool:
+    """Whether a margin's label could also be the name of a place."""
+    is_named = any(key(label) in map(key, names) for names in options.columns.values())
+    return not is_named and not (meaning(label).is_clear and meaning(label).role in (*OWNER, "lat", "lon"))
+
+
+def fits(label: str, cells: Sequence[str]) -> bool:
+    """Whether the cells bear out a loose label. A status is yes or no, and remarks are words."""
+    if looks_like_rule(label):
+        return not np.isnan(kinds.truth(cells, "must_open")).any() or not any(map(numerals.is_number, cells))
+    return key(label) not in vocabulary.REMARKS or not any(map(numerals.is_number, cells))
 
 
 def doubt_role(label: str, role: str, where: str, options: Options) -> None:
     """Warn of a margin whose label only suggests what it is."""
-    if any(key(label) in map(key, names) for names in options.columns.values()):
+    if not is_loose(label, options):
         return
-    if role in OWNER and meaning(label).role != role:
+    if role in OWNER:
         options.doubt(
             f"{where}: {label!r} is read as the {role.replace('_', ' ')}. {flag('column', f'{role}={label}')} confirms "
-            f"that, and {flag('ignore', label)} leaves it out."
+            f"that, {flag('ignore', label)} leaves it out, and --column {role}= makes it a place."
         )
-    elif role == UNUSED and (suggested_role(label) or _is_money(label)) and not options.columns:
+    elif role == UNUSED and (suggested_role(label) or is_money(label)) and not options.columns:
         options.doubt(
             f"{where}: {label!r} is no place, and is not used. {flag('ignore', label)} confirms that, and --column "
             "ROLE=NAME gives it a role."

@@ -1,6 +1,6 @@
 """Cost matrices: names along the top and down the side, with sites in the rows unless something says otherwise."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,9 +19,18 @@ from pyomo_ufl.io.tables.table import Locate, Table, flag, refuse
 class _Edge:
     """The labels down the side or along the top: some are places, and the others margins."""
 
-    def __init__(self, labels: list[str], where: Locate, options: Options) -> None:
+    def __init__(
+        self, labels: list[str], where: Locate, line: Callable[[int], list[str]], listed: set[str], options: Options
+    ) -> None:
+        """``line`` gives a label's cells, and ``listed`` are the names in the other tables."""
         refuse(np.array([not label for label in labels]), where, labels, "is blank, but needs a name")
-        self.labels, self.where, self.margins = labels, where, margins.roles(labels, options)
+        self.labels, self.where = labels, where
+        self.margins = {
+            k: role
+            for k, role in margins.roles(labels, options).items()
+            if not margins.is_loose(labels[k], options)
+            or (labels[k] not in listed and margins.fits(labels[k], line(k)))
+        }
         self.kept = [k for k in range(len(labels)) if k not in self.margins]
         self.axis = Axis([labels[k] for k in self.kept], list(self.margins.values()))
         margins.refuse_totals(self.axis.places, self.where_place)
@@ -32,8 +41,10 @@ class _Edge:
 
 def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, options: Options) -> Tabled:
     table = grid.framed(main)
-    down = _Edge(table.labels(0), table.down(0), options)
-    across = _Edge(table.header[1:], lambda k: table.where(-1, k + 1), options)
+    others = [*sites, *filter(None, [clients])]
+    names = {name for other in others for k in other.text_columns() for name in other.table.labels(k)}
+    down = _Edge(table.labels(0), table.down(0), lambda k: table.rows[k][1:], names, options)
+    across = _Edge(table.header[1:], lambda k: table.where(-1, k + 1), lambda k: table.cells(k + 1), names, options)
     if not across.kept or not down.kept:
         raise InputError(f"{table.name}, {table.row_name(-1)}: there is a column of names, but none of costs.")
     tables = {"site": sites, "client": [clients] if clients else []}
@@ -103,6 +114,8 @@ def _nodes(margin: Table, edge: _Edge, other: _Edge, side: str, options: Options
             raise InputError(
                 f"{other.where(k)}: {label!r} cannot stand here, beside the {side}s' costs. Turn the matrix round "
                 f"with --rows, or give {flag('ignore', label)}"
+                + f". If it is a place, give --column {role}="
+                * margins.is_loose(label, options)
             )
         margins.doubt_role(other.labels[k], role, other.where(k), options)
     columns = Columns(margin, options)

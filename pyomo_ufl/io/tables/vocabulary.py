@@ -58,7 +58,7 @@ SUGGESTED = _by_word(
     {
         "demand": "orders households patients students pupils residents inhabitants people persons visits sales "
         "requirement requirements required need needs shipments deliveries calls usage consumption",
-        "opening_cost": "rent rental lease capex investment overhead overheads cost costs fc",
+        "opening_cost": "rent rental lease capex investment overhead overheads cost costs",
         "capacity": "cap throughput availability available limit beds seats",
     }
 )
