@@ -162,7 +162,8 @@ def read_instance(arguments: argparse.Namespace) -> Any:
     columns = defaultdict(list)
     for role, header in arguments.column:
         columns[role].append(header)
-    options = _given(arguments, (*READING, *RULES)) | {"rate": _one_or_each(arguments.rate), "columns": columns}
+    options = _given(arguments, (*READING, *RULES))
+    options.update(rate=_one_or_each(arguments.rate), columns=columns)
     for name, values in _given(arguments, ("min_open", "max_open", "capacity")).items():
         options[name] = values[0] if len(values) == 1 else Repeated(values)
     return read(arguments.file, _one_or_each(arguments.opening_cost), **options)

@@ -36,11 +36,11 @@ def assemble(
     load: Floats | None = None,
 ) -> Any:
     """The instance. ``load`` is what each client takes of the capacities, if that is not its ``demand``."""
-    each = _by_level(name, levels, options) | {
+    each: dict[str, Any] = _by_level(name, levels, options) | {
         "costs": [level.costs for level in levels],
         "facilities": [level.labels for level in levels],
     }
-    shared = _shared(len(levels), options) | {"clients": clients, "demand": demand}
+    shared: dict[str, Any] = _shared(len(levels), options) | {"clients": clients, "demand": demand}
     unused = [level.capacity if used is None else None for level, used in zip(levels, each["capacity"], strict=True)]
     if has_unused := any(capacity is not None for capacity in unused):
         options.notes.append("The capacities in the data are not used; --use-capacities uses them.")

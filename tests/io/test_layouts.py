@@ -24,7 +24,7 @@ def matrix(corner="Depot", below=(), **beside):
     return table_of([*(row + list(more) for row, *more in rows), *below])
 
 
-@pytest.mark.parametrize("corner", ["", "Freight cost ($/pallet)", "Distance (km)", "km", "Drive time", "From / To"])
+@pytest.mark.parametrize("corner", ["", "Freight cost ($/pallet)", "Distance (km)", "km", "Drive minutes", "From / To"])
 @pytest.mark.parametrize("index", [None, "", "Unnamed: 0", "OBJECTID"])
 def test_a_corner_title_and_an_index_are_no_places(reading, corner, index):
     rows = [[corner, *CLIENTS], *BODY]

@@ -9,7 +9,7 @@ from pyomo_ufl.io.benchmarks.stream import Stream
 from pyomo_ufl.io.options import Options
 
 # Evidence is in units of log-likelihood. OR-Library's format is by far the commonest.
-FOR_ORLIB, FOR_LINES = 15, 30
+FOR_ORLIB, FOR_LINES = 15.0, 30.0
 
 
 def choose(text: str, name: str, m: int, n: int, options: Options) -> str:

@@ -72,7 +72,7 @@ class Cells(NamedTuple):
             return f"If that stands for no route, give {' '.join(flag('no-route', text) for text in texts)}"
 
         if (bad := np.isnan(values) & ~is_absent).any():
-            if numerals.is_number(self.texts[bad.argmax()]):
+            if numerals.is_number(self.texts[int(bad.argmax())]):
                 self.refuse(bad, f"is not a number where the decimal mark is {self.mark!r}")
             self.refuse(bad, "is not a number", advice(bad))
         bad = (np.abs(values) >= LARGEST) & (values != np.inf)

@@ -1,6 +1,5 @@
 """Shapes become two columns of coordinates. Shapely and PROJ do the geometry, and points need neither."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from pyomo_ufl.io.tables.table import Locate, Table, refuse
 WGS84 = "EPSG:4326"
 
 
-def inner_points(shapes: Sequence[Any], where: Locate) -> Floats:
+def inner_points(shapes: Any, where: Locate) -> Floats:
     """A point inside each of these Shapely shapes, as (x, y); NaN for None and for an empty one."""
     shapely = require("shapely", "geo", "Reading shapes")
     shapes = np.array(shapes, object)
@@ -39,7 +38,7 @@ def to_degrees(points: Floats, crs: Any, name: str) -> Floats:
         ) from None
     lon, lat = transformer.transform(points[:, 0].tolist(), points[:, 1].tolist())
     degrees = np.column_stack([lat, lon])
-    is_given = ~np.isnan(points).any(axis=1)
+    is_given = ~np.isnan(points.sum(axis=1))
     if not (np.abs(degrees[is_given]) <= (90, 360)).all():
         raise unknown_crs(name, f"the coordinates do not fit the CRS {str(getattr(crs, 'name', crs))[:80]!r}")
     return np.where(is_given[:, None], degrees, np.nan)

@@ -107,7 +107,7 @@ def _frame(main: Columns, table: Table, columns: list[int]) -> tuple[bool, bool]
     options, corner, values = main.options, table.header[0], main.sample[:, columns]
     top = numerals.to_floats(table.header, numerals.evident_mark(table.header) or ".")
     is_top_text = not is_bare(replace(table, header=["0", *table.header[1:]]))
-    is_side_text = not main.is_numeric(columns[0])
+    is_side_text = not main.is_numeric(columns[0]) or bool(margins.roles(table.cells(0), options))
     if is_bare(table) and _is_counted_both_ways(top, values):
         has_header = has_names = True
     elif is_bare(table):

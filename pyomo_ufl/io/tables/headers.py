@@ -75,7 +75,7 @@ def meaning(header: str) -> Meaning:
         return Meaning("opening_cost", Fit.ENDING if words[-1] in vocabulary.MONEY else Fit.AMONG_WORDS, True)
     if role := _by_ending(bare):
         return Meaning(role, Fit.ENDING, _is_clear(words, role))
-    if "time" in words and {*words} & vocabulary.JOURNEYS:
+    if {*words} & vocabulary.JOURNEYS and ("time" in words or key(unit_of(header) or "") in vocabulary.LENGTHS):
         return Meaning("cost", Fit.AMONG_WORDS, True)
     if (role := vocabulary.TRANSLATED.get("".join(words))) and words[0] not in ROLE_OF:  # "Demand A" is no "demanda"
         return Meaning(role, Fit.TRANSLATED, not re.search(r"\d", bare))

@@ -14,7 +14,7 @@ from pyomo_ufl.errors import InputError, some
 from pyomo_ufl.io.tables import coordinates, grid, guesses, margins, numerals, profiles, vocabulary
 from pyomo_ufl.io.tables.columns import AXES, DEGREES, Columns
 from pyomo_ufl.io.tables.evidence import Clue, totals
-from pyomo_ufl.io.tables.headers import Fit, is_identifier, key, meaning, side_of
+from pyomo_ufl.io.tables.headers import Fit, is_identifier, key, meaning, side_of, suggested_role
 
 POINTS, LONG, MATRIX = "points", "long", "matrix"
 NARROW_WIN = 2
@@ -124,7 +124,7 @@ def _for_matrix(main: Columns, side_tables: Sequence[Columns]) -> Iterator[Clue]
     has_margin = any(meaning(header[entries[k]]).exact for k, role in roles.items() if role not in AXES)
     hints = list(_by_names(main, names, [header[k] for k in places], has_margin, side_tables))
     yield from hints
-    if {"demand", "opening_cost"} <= set(roles.values()):
+    if {"demand", "opening_cost"} <= {*roles.values(), *(suggested_role(header[k]) for k in places[:10])}:
         yield Clue(MATRIX, -8, "its rows have both demand and opening costs")
     is_named = _is_series([header[k] for k in places]) or any(side_of(header[k]) for k in places[:3])
     if len(places) == 2 and len(main.table.rows) > 4 and not is_named and not side_tables:

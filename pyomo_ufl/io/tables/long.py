@@ -20,9 +20,9 @@ from pyomo_ufl.io.tables.table import refuse
 def read(main: Columns, sites: Sequence[Columns], clients: Columns | None, options: Options) -> Tabled:
     ends = dict(zip(("site", "client"), _ends(main, sites, clients), strict=True))
     names = {side: main.table.labels(column) for side, column in ends.items()}
-    for side, column in ends.items():
-        main.use(column, side)
-        refuse(np.array([not name for name in names[side]]), main.table.down(column), names[side], "needs a name")
+    for side, end in ends.items():
+        main.use(end, side)
+        refuse(np.array([not name for name in names[side]]), main.table.down(end), names[side], "needs a name")
     if (column := main.find("cost")) is None:
         raise main.missing("the cost", guesses.links(main, *ends.values()))
     cost = main.cells(column, "cost").costs(options.no_route)

@@ -107,7 +107,7 @@ def _is_total(label: str) -> bool:
 def refuse_totals(labels: Sequence[str], where: Locate) -> None:
     bad = np.array([min(k, len(labels) - 1 - k) < EDGE and _is_total(x) for k, x in enumerate(labels)], bool)
     bad |= np.array([key(label) in vocabulary.TOTALS for label in labels], bool)
-    advice = " ".join(flag("ignore", labels[k]) for k in np.flatnonzero(bad))
+    advice = " ".join(flag("ignore", labels[k]) for k in np.flatnonzero(bad).tolist())
     refuse(bad, where, labels, "is no site or client", f"Remove it, or give {advice}")
 
 

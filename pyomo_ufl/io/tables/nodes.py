@@ -179,7 +179,8 @@ def _merged(found: Nodes, columns: Columns, rows: Mask) -> Nodes:
             f"{line}, though no column such as a product tells all those rows apart. "
             f"{columns.flags({'demand': next(iter(columns.candidates('demand')), None)})} confirms that."
         )
-    return replace(found.part(first.tolist()), values={"demand": np.bincount(of_row, found.values["demand"])})
+    demand = np.bincount(of_row, found.values["demand"]).astype(float)
+    return replace(found.part(first.tolist()), values={"demand": demand})
 
 
 def distinct(labels: list[str], hints: Sequence[list[str]] = ()) -> list[str]:

@@ -83,6 +83,7 @@ TELLING = _words("demand demands population capacity latitude longitude lat lon 
 ONE_OFF = _words("fixed fix open opening setup build construction")
 MONEY = _words("cost costs charge charges")
 HAULAGE = _words("transport transportation shipping freight delivery route travel unit variable handling")
+LENGTHS = _words("km mi miles kilometers kilometres min mins minutes hours seconds")
 JOURNEYS = _words("travel drive driving transit walk walking trip total network")
 
 PRODUCTS = _words("demand product prod sku item commodity")
