@@ -17,9 +17,10 @@ from pyomo_ufl.search.site_rules import Rules, propagate
 
 STEPS = 20  # in one round at a node
 ROUNDS = 5
-NODE_WORK = 100_000
+PLUNGE = 0.3  # of the gap: a plunge ends when its bound is that far above the least
+NODE_WORK = 300_000
 MOST_NUMBERS = 30_000_000  # in the waiting nodes, beyond which the search goes depth first
-STRIDE, BLEND = 0.3, 0.2
+STRIDE, BLEND = 0.2, 0.3
 
 
 class Judge(Protocol):
@@ -70,7 +71,12 @@ class SiteTree:
             heapq.heappop(self._waiting)
         node = self._plunge[-1]
         self._plunge[-1:] = self._children(node) if node.bound < self._judge.cutoff else []
-        if len(self._plunge) == 2 and len(self._waiting) * len(node.prices) < MOST_NUMBERS:
+        if len(self._plunge) > 2 or len(self._waiting) * len(node.prices) > MOST_NUMBERS:
+            return
+        least = self.bound
+        while len(self._plunge) > 1 or (
+            self._plunge and self._plunge[0].bound > least + PLUNGE * (self._judge.cutoff - least)
+        ):
             heapq.heappush(self._waiting, self._plunge[0])
             del self._plunge[0]
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pyomo_ufl.methods.capacitated.core import infeasible, solve_core
+from pyomo_ufl.errors import SolverError
+from pyomo_ufl.methods.capacitated.core import fits_a_solver, infeasible, solve_core
 from pyomo_ufl.methods.capacitated.run import CapacitatedRun
 from pyomo_ufl.relaxation.supply import FREE
 from pyomo_ufl.search.capacitated_branching import SiteTree
@@ -11,6 +12,7 @@ from pyomo_ufl.search.run import Answer
 WORK = 800_000_000  # about a second, for each level
 CLIENTS = 1_000  # beyond so many, the work grows with their number
 DIVE = 0.3
+PERSISTENCE = 3  # times the work, while there is no solution
 
 
 def auto(run: CapacitatedRun) -> Answer:
@@ -35,11 +37,25 @@ def improve(run: CapacitatedRun) -> SiteTree:
     if search.root_bound < search.cutoff:
         search.round(search.root.average)
     _branch_and_assign(run, tree)
-    if run.best is None and tree.bound == np.inf:
-        raise infeasible(run)
     if run.best is None:
-        solve_core(run, np.inf)
+        _find_any(run, tree)
     return tree
+
+
+def _find_any(run: CapacitatedRun, tree: SiteTree) -> None:
+    """Search on for a first solution. A solver is the last resort."""
+    search = run.search
+    allowance = search.budget
+    while run.best is None and search.budget < PERSISTENCE * allowance:
+        search.budget += allowance
+        _branch_and_assign(run, tree)
+    if run.best is not None:
+        return
+    if tree.bound == np.inf:
+        raise infeasible(run)
+    if not fits_a_solver(run):
+        raise SolverError("No solution was found with this effort. The instance may have one: raise the effort.")
+    solve_core(run, np.inf)
 
 
 def _branch_and_assign(run: CapacitatedRun, tree: SiteTree) -> None:

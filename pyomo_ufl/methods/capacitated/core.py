@@ -7,12 +7,21 @@ import numpy as np
 from pyomo_ufl._support.arrays import Mask
 from pyomo_ufl._support.clock import OutOfTime
 from pyomo_ufl.backends.solver import Interrupted, Outcome
+from pyomo_ufl.data import limits
 from pyomo_ufl.errors import InfeasibleError, SolverError
 from pyomo_ufl.methods.capacitated.run import CapacitatedRun
 from pyomo_ufl.relaxation.capacitated_model import SupplyModel
 from pyomo_ufl.search.transport import Shipments
 
 MOST_ROUNDS = 200
+
+
+def count_links(run: CapacitatedRun) -> int:
+    return sum(hop.most_links() for hop in run.view.hops)
+
+
+def fits_a_solver(run: CapacitatedRun) -> bool:
+    return count_links(run) <= limits.MODEL_ARCS
 
 
 def solve_core(run: CapacitatedRun, gap: float, seconds: float = math.inf) -> None:

@@ -4,16 +4,16 @@ import math
 
 from pyomo_ufl._support.arguments import as_number
 from pyomo_ufl.backends.solver import PROOF_GAP
-from pyomo_ufl.data import limits
 from pyomo_ufl.data.precision import OPTIMAL_GAP
 from pyomo_ufl.methods.capacitated.auto import improve
-from pyomo_ufl.methods.capacitated.core import solve_core
+from pyomo_ufl.methods.capacitated.core import count_links, fits_a_solver, solve_core
 from pyomo_ufl.methods.capacitated.run import CapacitatedRun
 from pyomo_ufl.search.capacitated_branching import SiteTree
 from pyomo_ufl.search.run import Answer
 
-WORK_PER_LINK = 2_000_000  # of branching, before a solver gets its turn
-BOUNDED_WORK = 10_000_000_000
+FIRST_REVIEW = 2_000_000_000  # of work
+PROGRESS = 0.04  # of the gap: what doubling the work must close, or else a solver takes over
+BOUNDED_WORK = 6_000_000_000
 BOUNDED_SECONDS = 8.0  # a solver's work cannot be counted
 BOUNDED_LINKS = 50_000
 
@@ -21,22 +21,30 @@ BOUNDED_LINKS = 50_000
 def exact(run: CapacitatedRun, *, gap: float = 0.0) -> Answer:
     asked, settings = as_number(gap, "gap"), run.settings
     gap, run.search.gap = max(asked, 0.9 * OPTIMAL_GAP), max(0.99 * asked, PROOF_GAP)
-    tree, links = improve(run), sum(hop.most_links() for hop in run.view.hops)
-    work = math.inf if links > limits.MODEL_ARCS else settings.effort * WORK_PER_LINK * links
-    if settings.named_solver or run.network.is_single:
-        work = 0
-    _branch(run, tree, min(work, settings.effort * BOUNDED_WORK) if settings.is_bounded else work)
+    tree = improve(run)
+    run.prove(tree.bound)
+    if not settings.named_solver or not fits_a_solver(run):
+        _branch(run, tree, settings.effort * BOUNDED_WORK if settings.is_bounded else math.inf)
     if run.gap > gap and not settings.is_bounded:
         solve_core(run, gap)
-    elif run.gap > gap and run.search.work < BOUNDED_WORK / 2 and len(run.network.supply.links.end) < BOUNDED_LINKS:
+    elif run.gap > gap and run.search.work < BOUNDED_WORK / 2 and count_links(run) < BOUNDED_LINKS:
         solve_core(run, gap, settings.effort * BOUNDED_SECONDS)
     assert run.best is not None
     return run.as_proven(run.best) if run.gap <= gap else run.answer()
 
 
 def _branch(run: CapacitatedRun, tree: SiteTree, work: float) -> None:
-    run.search.budget = work
-    run.prove(tree.bound)
-    while not tree.is_finished and run.search.work < work:
+    """Branch until the work is spent, or until a solver looks more promising.
+
+    Branching on the sites cannot close the gap that single sourcing adds, so then a solver takes over at once.
+    """
+    search, has_solver = run.search, fits_a_solver(run)
+    search.budget, review, doubt = work, max(FIRST_REVIEW, 2 * search.work), run.cost - run.bound
+    while not tree.is_finished and search.work < work and not (has_solver and run.network.is_single):
         tree.step()
+        search.assign_next()
         run.prove(tree.bound)
+        if search.work > review:
+            if has_solver and run.cost - run.bound > (1 - PROGRESS) * doubt:
+                return
+            review, doubt = 2 * review, run.cost - run.bound
