@@ -179,3 +179,22 @@ def check_plan(case, result):
     is_open = np.concatenate([np.isin(np.arange(len(f)), o) for f, o in zip(case.opening, opened, strict=True)])
     rules, bounds = _site_rules(case, len(is_open))
     assert all(np.min(rule.residual(is_open * 1.0)) > -1e-6 for rule in [*rules, bounds])
+
+
+def made_up(clients, sites, room=3.0, seed=0, **options):
+    """Points in a square, whose sites hold ``room`` times the demand in all."""
+    rng = np.random.default_rng(seed)
+    client_points, site_points = 100 * rng.random((clients, 2)), 100 * rng.random((sites, 2))
+    demand, size = rng.integers(5, 36, clients), rng.uniform(10, 160, sites)
+    capacity = np.round(room * demand.sum() * size / size.sum())
+    opening = rng.uniform(100, 110, sites) * np.sqrt(capacity)
+    return ufl.Instance.from_points(site_points, client_points, opening, demand=demand, capacity=capacity, **options)
+
+
+def made_up_levels(clients, depots, plants, room=3.0):
+    rng = np.random.default_rng(0)
+    points, demand = [100 * rng.random((n, 2)) for n in (clients, depots, plants)], rng.integers(5, 36, clients)
+    costs = [np.linalg.norm(upper[:, None] - lower, axis=2) for lower, upper in itertools.pairwise(points)]
+    opening = [rng.uniform(100, 200, n) * clients / n for n in (depots, plants)]
+    capacity = [np.round(rng.uniform(0.5, 1.5, n) * room * demand.sum() / n) for n in (depots, plants)]
+    return ufl.MultilevelInstance(opening, [costs[0], 0.3 * costs[1]], demand=demand, capacity=capacity)

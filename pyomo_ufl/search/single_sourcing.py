@@ -9,7 +9,10 @@ from pyomo_ufl.relaxation.supply import Supply
 from pyomo_ufl.search.transport import Shipments
 
 CHOICES = 8  # sites for each client
-STEP_WORK = 100
+CHOICE_WORK = 12  # in one step
+STEP_WORK = 50
+MOST_WORK = 300_000_000  # of one annealing, which does not look at the clock
+PATIENCE = 20  # sweeps with an overload, after which all the fines rise
 
 
 def assign(
@@ -29,7 +32,7 @@ def assign(
     first = np.searchsorted(client, np.arange(clients))[client]
     regret, rank = regret - regret[first], np.arange(len(client)) - first
     is_used = np.isin(client * np.int64(len(is_open)) + site, split.customer * len(is_open) + split.site)
-    kept = is_used | ((regret <= gap) & (rank < (CHOICES if gap < np.inf else 4 * CHOICES)))
+    kept = is_used | ((regret <= gap) & (rank < (CHOICES if gap < np.inf else 8 * CHOICES)))
     start = np.searchsorted(client[kept], np.arange(clients + 1))
     choices = Arcs(start, site[kept], (supply.size[client] * (cost - cost[first]))[kept])
     largest = np.zeros(clients, np.int64)
@@ -39,9 +42,27 @@ def assign(
     heat = min(0.3 * float(np.median(regrets)) if len(regrets) else 1.0, 0.2 * gap)
     fines = site_prices.clip(0) + heat / np.median(supply.size)
     movable = np.flatnonzero(np.diff(start) > 1)
-    is_found = _anneal(choices, supply.size, supply.room, movable, fines, heat, sweeps, seed, taken)
-    work = 300_000 + 100 * len(order) + STEP_WORK * sweeps * len(movable)
+    sweep_work = int(np.sum(STEP_WORK + CHOICE_WORK * np.diff(start)[movable])) + 1
+    sweeps = min(sweeps, 20 + MOST_WORK // sweep_work)
+    is_found = _anneal(choices, supply.size, supply.room, movable, fines.copy(), heat, sweeps, seed, taken)
+    work = 300_000 + 200 * len(order) + sweeps * sweep_work
+    if not is_found and gap == np.inf and _best_fit(choices, supply.size, supply.room, taken):
+        is_found = _anneal(choices, supply.size, supply.room, movable, 1e3 * fines, heat, sweeps, seed, taken)
+        work *= 2
     return Shipments(np.arange(clients), choices.end[taken], supply.size) if is_found else None, work
+
+
+def _best_fit(choices: Arcs, size: Floats, room: Floats, taken: Ints) -> bool:
+    """Put the clients, largest first, where they leave the least room, whatever that costs. False if one is left."""
+    spare = room.copy()
+    for j in np.argsort(-size, kind="stable").tolist():
+        sites = choices.of(j)[0]
+        left = spare[sites] - size[j]
+        tightest = np.where(left >= 0, left, np.inf).argmin()
+        if left[tightest] < 0:
+            return False
+        spare[sites[tightest]], taken[j] = left[tightest], choices.start[j] + tightest
+    return True
 
 
 @inlined
@@ -64,7 +85,7 @@ def _anneal(
 ) -> bool:
     """Shift a client, and perhaps push one out of its new site. ``best`` holds each client's choice, before and after.
 
-    The fine of a site rises while it is overloaded, and sinks while it is not.
+    The fine of a site rises while it is overloaded, and sinks while it is not, unless overloads persist.
     """
     np.random.seed(seed)
     (start, site, cost), taken, spare = choices, best.copy(), room.copy()
@@ -77,7 +98,7 @@ def _anneal(
     for j in movable:
         i = site[taken[j]]
         slot[j], member[first[i] + members[i]], members[i] = first[i] + members[i], j, members[i] + 1
-    least, temperature, lowest = np.inf, heat, 0.01 * fines.min()
+    least, temperature, lowest, waited = np.inf, heat, 0.01 * fines.min(), 0
     for _ in range(sweeps):
         total, overloaded = 0.0, 0
         for i in range(len(room)):
@@ -87,11 +108,13 @@ def _anneal(
             spare[site[taken[j]]] -= size[j]
         for i in range(len(room)):
             overloaded += spare[i] < 0
+        waited += 1
+        drift = 0.93 if not overloaded else 0.99 if waited < PATIENCE else 1.02
         for i in range(len(room)):
-            fines[i] = fines[i] * 1.1 if spare[i] < 0 else max(fines[i] * (0.99 if overloaded else 0.93), lowest)
-            fines[i] = min(fines[i], 1e200)
+            fines[i] = min(max(fines[i] * (1.1 if spare[i] < 0 else drift), lowest), 1e200)
         temperature *= 0.05 ** (1 / sweeps)
         for step in range(len(movable) + 1):
+            waited *= overloaded > 0
             if overloaded == 0 and total < least and (len(size) < 2_000 or step == 0 or least == np.inf):
                 least = total
                 for j in range(len(size)):

@@ -4,6 +4,7 @@ import numpy as np
 
 from pyomo_ufl.errors import SolverError
 from pyomo_ufl.methods.capacitated.core import fits_a_solver, infeasible, solve_core
+from pyomo_ufl.methods.capacitated.loose import solve_without_capacities
 from pyomo_ufl.methods.capacitated.run import CapacitatedRun
 from pyomo_ufl.relaxation.supply import FREE
 from pyomo_ufl.search.capacitated_branching import SiteTree
@@ -36,6 +37,7 @@ def improve(run: CapacitatedRun) -> SiteTree:
         search.dive(DIVE)
     if search.root_bound < search.cutoff:
         search.round(search.root.average)
+    solve_without_capacities(run)
     _branch_and_assign(run, tree)
     if run.best is None:
         _find_any(run, tree)
@@ -61,7 +63,7 @@ def _find_any(run: CapacitatedRun, tree: SiteTree) -> None:
 def _branch_and_assign(run: CapacitatedRun, tree: SiteTree) -> None:
     """With single sourcing, half of the work goes to assigning the clients of the sets that the tree comes across."""
     search, assigning = run.search, 0
-    while search.work < search.budget and tree.bound < search.cutoff:
+    while search.work < search.budget and max(tree.bound, run.bound) < search.cutoff:
         if not tree.is_finished:
             tree.step()
         if run.view.depth > 1:  # no prices are reported, so the bound need not be theirs

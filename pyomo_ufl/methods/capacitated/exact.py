@@ -40,7 +40,9 @@ def _branch(run: CapacitatedRun, tree: SiteTree, work: float) -> None:
     """
     search, has_solver = run.search, fits_a_solver(run)
     search.budget, review, doubt = work, max(FIRST_REVIEW, 2 * search.work), run.cost - run.bound
-    while not tree.is_finished and search.work < work and not (has_solver and run.network.is_single):
+    if has_solver and run.network.is_single:
+        return
+    while not tree.is_finished and search.work < work and run.bound < search.cutoff:
         tree.step()
         search.assign_next()
         run.prove(tree.bound)

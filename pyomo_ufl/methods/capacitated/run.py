@@ -1,5 +1,6 @@
 """The state of a solve with capacities, where a solution is a set of sites together with its flows."""
 
+import contextlib
 import math
 from functools import cached_property
 from typing import Any, NoReturn
@@ -7,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl._support.clock import OutOfTime
 from pyomo_ufl.data.view import Plan, View
 from pyomo_ufl.errors import InputError, SolverError
 from pyomo_ufl.methods.capacitated.plans import plan_of
@@ -65,15 +67,15 @@ class CapacitatedRun(Run):
             self.prove(bound_of_prices(network, prices), prices)
 
     def begin(self) -> None:
-        """A first solution and a first bound. Every stop needs them, so they are never cut short."""
-        with self.network.ignoring_the_clock():
-            self.certify()
-            self.search.begin()
+        """A first bound and a first solution."""
+        self.certify()
+        self.search.begin()
 
     def fall_back(self) -> None:
         """It adds nothing to a run that has begun, so that a later stop never gives less."""
         if self.search.found is None and self.search.root is None:
-            self.begin()
+            with contextlib.suppress(OutOfTime):
+                self.begin()
         if self.search.found is None:
             raise SolverError("No solution was found in time. The instance may have one: allow more time.")
         self.consider(self.search.found.is_open)

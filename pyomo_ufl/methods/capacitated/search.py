@@ -1,5 +1,6 @@
 """The steps that find good solutions with capacities: ascent, rounding, local search and diving."""
 
+import contextlib
 import math
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ from pyomo_ufl.search.transport import Shipments, Transport
 ROUND = 30  # steps of the ascent between reviews
 MOST_ROUNDS = 100
 FIRST_STRIDE, FIRST_BLEND = 0.05, 0.3
+FIRST_WORK = 60_000_000  # for the solution that even the earliest stop gets
+THINNING = 0.35
+SPARE = 1.3  # times the demand: the room that thinning leaves, since flows in less take long to find
 FAILURES = 30  # moves in a row that end a local search, or as many as there are open sites
 SWEEPS = 100  # of the first annealing for a set of sites
 TRIES = 6  # annealings of one set, each twice as long as the last
@@ -71,15 +75,38 @@ class CapacitatedSearch:
         return self._cutoff[2]
 
     def begin(self) -> None:
-        """A quick solution: as much open as the rules allow, less what then stands empty."""
-        view, supply = self.network.view, self.network.supply
-        is_open = self.mended(np.ones(self.network.sites), 1e-3 * supply.room / (supply.room.max() or 1))
-        if is_open is None or self.rate(is_open, fully=True)[0] > 0:
-            return
-        self.assign(is_open)
-        if self.found is not None:
-            is_used = np.bincount(self.found.shipped.site, minlength=len(is_open)) > 0
-            self.offer(is_open & (is_used | view.must_open | (view.opening <= 0)), self.found.shipped)
+        """A quick solution: open as much as the rules allow, and then close those that cost most for their load.
+
+        Every stop needs one, so the first steps ignore the clock.
+        """
+        room, rating = self.network.supply.room, INFEASIBLE
+        is_open = self.mended(np.ones(len(room)), 1e-3 * room / (room.max() or 1))
+        while is_open is not None:
+            with self.network.ignoring_the_clock() if self.work < FIRST_WORK else contextlib.nullcontext():
+                before, rating = rating, self.rate(is_open, fully=True)
+                if rating[0] > 0 or rating >= before:
+                    return
+                self.assign(is_open)
+                self._close_idle_sites()
+            is_open = self._thinned(is_open)
+
+    def _close_idle_sites(self) -> None:
+        view, found = self.network.view, self.found
+        if found is not None:
+            is_used = np.bincount(found.shipped.site, minlength=self.network.sites) > 0
+            self.offer(found.is_open & (is_used | view.must_open | (view.opening <= 0)), found.shipped)
+
+    def _thinned(self, is_open: Mask) -> Mask | None:
+        """The set of the present flows, less a share of the sites on each level."""
+        view, shipped, y = self.network.view, self.transport.shipments(), is_open.astype(float)
+        loads = np.bincount(shipped.site, shipped.amount, len(y))
+        for span in view.spans:
+            sites = span.start + np.flatnonzero((is_open & (view.opening > 0))[span])
+            worst = sites[np.argsort(loads[sites] / view.opening[sites], kind="stable")[: int(THINNING * len(sites))]]
+            supply = self.network.supply
+            worst = worst[np.cumsum(supply.room[worst]) <= supply.room[span] @ is_open[span] - SPARE * supply.demand]
+            y[worst] = np.linspace(0, 0.49, len(worst))
+        return self.mended(y)
 
     def ascend(self) -> None:
         """Climb at the root until the bound stalls, with roundings on the way, whose costs the steps aim at."""
@@ -259,6 +286,8 @@ class CapacitatedSearch:
             return
         tries, transport = self._pool[key], self.transport
         self._pool[key] += 1
+        if self.found is None and tries:
+            self.network.lengthen(np.full(len(self.network.clients), 16 * tries))
         shortage, cost = transport.solve_fully(is_open)
         if shortage == 0 and cost < self.cutoff:
             seed = int(self.run.settings.rng.integers(2**31))
@@ -279,6 +308,8 @@ class CapacitatedSearch:
         costs = {key: cost for key, cost in costs.items() if self._pool[key] < TRIES + math.log2(effort)}
         if not costs:
             return False
+        if self.found is None:  # then the roomiest sets, which cost most, are the best hope
+            costs = {key: -cost for key, cost in costs.items()}
         least = min(costs.values())
         span = min(self.cost - least, 0.01 * self.ascent.money)
         key = min(costs, key=lambda key: (costs[key] - least + 0.3 * span) * (self._pool[key] + 0.5))
