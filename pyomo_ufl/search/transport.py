@@ -140,6 +140,8 @@ def _simplex(
         basis.lack[u], basis.price[u] = _potentials(basis, clients, u)
         total += tree[u, FLOW] * basis.cost[u]
         shortage += tree[u, FLOW] * _lack_on(tree[u, KIND], is_open)
+    for i in range(sites):
+        shortage += room[i] * (basis.is_full[i] and not is_open[i])
     return quiet >= sites, work, shortage, total
 
 

@@ -4,6 +4,7 @@ import itertools
 import tracemalloc
 from types import SimpleNamespace
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -146,9 +147,10 @@ def test_capacities_combine_with_a_radius_a_penalty_and_any_storage(storage, sin
     if storage == "points":
         instance = ufl.Instance.from_points(sites, clients, opening, radius=35, **options)
     elif storage == "graph":
-        edges = [(i, 8 + j, length) for (i, j), length in np.ndenumerate(distance)]
+        roads = nx.DiGraph()
+        roads.add_weighted_edges_from((i, 8 + j, length) for (i, j), length in np.ndenumerate(distance))
         instance = ufl.Instance.from_graph(
-            edges, opening, facilities=range(8), clients=range(8, 33), radius=35, **options
+            roads, opening, facilities=range(8), clients=range(8, 33), radius=35, **options
         )
     else:
         links = {link: length for link, length in np.ndenumerate(distance) if length <= 35}
