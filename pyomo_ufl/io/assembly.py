@@ -108,6 +108,10 @@ def _capacities(name: str, levels: Sequence[FiledLevel], options: Options) -> li
 
 def _decided(levels: Sequence[FiledLevel], options: Options) -> dict[str, list[Any]]:
     """The sites that must open or close. The caller's word on a site overrules the file's."""
+    for rule in ("must_open", "must_close"):
+        names = [*map(str, getattr(options, rule))]
+        if len(names) == len(levels[0].labels) > 2 and set(names) <= {"0", "1", "True", "False"}:
+            options.doubt(f"{rule} looks like a 0 or 1 for each site, but it is read as their names. List only those.")
     opened, closed = (_named(levels, getattr(options, rule), rule) for rule in ("must_open", "must_close"))
     return {
         rule: [

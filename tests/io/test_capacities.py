@@ -69,6 +69,11 @@ def test_the_callers_rules_reach_the_instance(read):
     assert (instance.must_open, instance.must_close) == ((3,), (4, 5))
 
 
+def test_a_mask_in_place_of_names_gets_a_warning(read):
+    with pytest.warns(ufl.UFLWarning, match="looks like a 0 or 1 for each site"):
+        assert read(text("plc"), must_open=np.arange(10) // 8).must_open == (0, 1)
+
+
 def test_each_level_takes_its_own_rules(read):
     instance = read(TWO_LEVELS, capacity=[None, 50], use_capacities=True, max_open=[2, None], must_open=["2:0", 1])
     assert [level.tolist() for level in instance.capacity] == [[10, 11], [50]]
