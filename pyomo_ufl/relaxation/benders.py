@@ -38,9 +38,10 @@ class Relaxed(NamedTuple):
 class BendersLP:
     """Minimise ``cost @ x`` with ``rows @ x >= rhs`` and ``lower <= x <= upper``, where x is y and then s."""
 
-    def __init__(self, residual: Residual) -> None:
+    def __init__(self, residual: Residual, room: float = 0.0) -> None:
+        """``room`` is how far the bound may have to rise. Poor prices alone would give too small a unit."""
         m, n = len(residual.opening), len(residual.outside)
-        typical = residual.prices.mean() or residual.outside.mean() or 1.0
+        typical = max(residual.prices.mean(), room / n) or residual.outside.mean() or 1.0
         self._unit = unit = float(2 ** np.round(np.log2(typical / TYPICAL_PRICE)))
         self._arcs = arcs = residual.arcs._replace(cost=residual.arcs.cost / unit)
         self._outside = residual.outside / unit

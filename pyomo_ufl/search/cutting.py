@@ -70,7 +70,8 @@ def _search_among(
 
 class _BranchAndCut:
     def __init__(self, residual: Residual, goal: ProofGoal) -> None:
-        self._residual, self._goal, self._lp = residual, goal, BendersLP(residual)
+        self._residual, self._goal = residual, goal
+        self._lp = BendersLP(residual, goal.cutoff - residual.bound())
         self._waiting: list[CutNode] = []
         self.y: Floats | None = None  # of the last node that was not cut off
         # Pseudocosts: what closing and opening each facility have gained for a unit of y, and how often.
@@ -103,14 +104,15 @@ class _BranchAndCut:
     def _solved(self, node: CutNode, separations: float) -> Generator[Headway, None, Relaxed]:
         lp, goal = self._lp, self._goal
         lp.restrict(node.must_open, node.may_open)
-        for _ in range(MOST_PAUSES):
-            relaxed = lp.solve(goal.cutoff, PIVOTS)
+        for turn in range(MOST_PAUSES):
+            before, relaxed = lp.x, lp.solve(goal.cutoff, PIVOTS)
             yield self._headway(max(node.bound, relaxed.bound))
             if relaxed.bound >= goal.cutoff:
                 break
             if relaxed.is_final:
                 separations -= 1
-                if (separations < 0 and _is_fractional(relaxed.y).any()) or not lp.separate():
+                is_stuck = turn > 0 and np.array_equal(lp.x, before)  # the solver cannot see the last cuts
+                if is_stuck or (separations < 0 and _is_fractional(relaxed.y).any()) or not lp.separate():
                     break
         return relaxed
 
