@@ -19,7 +19,10 @@ ON_LOWEST_PYOMO = (
     r"backends/test_(conformance|attached).*\b(\w*highs|glpk|gurobi_persistent)\]",
     r"formulations/|plugins/(?!test_published)|recognition/test_(recognition|expressions|spellings)\.py",
 )
-ON_NEWER_PYOMO = (r"new:(xpress|scip)|scip_(direct|persistent)|xpress_\w+_v2", r"warm_start.*(\[highs|new:|_v2|minlp)")
+ON_NEWER_PYOMO = (
+    r"new[:_](xpress|scip)|scip_(direct|persistent)|xpress_\w+_v2",
+    r"warm_start.*(\[highs|new:|_v2|minlp)",
+)
 
 
 def pytest_itemcollected(item):

@@ -2,22 +2,25 @@
 
 import ast
 import io
+import re
 from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
 from pyomo.common import tee
 from pyomo.core.expr.symbol_map import SymbolMap
+from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolverResults
 
 import pyomo_ufl
-from pyomo_ufl.backends import interfaces
 from pyomo_ufl.backends.compatibility import without_pyomos_capture
 from tests.backends.models import diet, knapsack
 from tests.backends.ways import made
 
-TESTED_HERE = {"_data", "_active", "_smap", "_smap_id"}
-PYTHONS = {"_replace", "_asdict", "_fields", "_make", "_getframe"}
+TESTED_HERE = {"_data", "_active", "_smap", "_smap_id", "_apply_solver_controls"}
+TESTED_HERE |= {"_domain", "_lb", "_ub", "_fixed", "_component", "_value", "_stale"}
+IMPORTS_PYOMO = r"(?m)^(from|import) pyomo\."
+NOT_PYOMOS = {"_replace", "_asdict", "_fields", "_make", "_getframe", "_ufl_result"}
 # The fields of solver objects, which ``interfaces`` names as text, and a solver that has each.
 HOLDERS = {
     "_solver_model": "legacy:highs",
@@ -31,18 +34,56 @@ HOLDERS = {
 }
 
 
+def private_names(source):
+    """The private names that a module defines, and those that it uses on other objects or spells as text."""
+    defined, used, has_pyomo = set(), set(), re.search(IMPORTS_PYOMO, source)
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.FunctionDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+            defined.add(node.target.id)
+        elif isinstance(node, ast.Attribute):
+            (defined if getattr(node.value, "id", None) in ("self", "cls") else used).add(node.attr)
+        elif isinstance(node, ast.Constant) and has_pyomo:
+            used.add(str(node.value))
+    return defined, {name for name in used if re.fullmatch(r"_[a-z]\w*", name)}
+
+
 def test_no_private_field_of_pyomo_is_used_without_a_test_here():
-    used, ours = set(), set()
-    for path in Path(pyomo_ufl.__file__).parent.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.FunctionDef):
-                ours.add(node.name)
-            elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
-                ours.add(node.target.id)
-            elif isinstance(node, ast.Attribute) and node.attr.startswith("_") and not node.attr.startswith("__"):
-                (ours if getattr(node.value, "id", None) in ("self", "cls") else used).add(node.attr)
-    assert used - ours - PYTHONS <= TESTED_HERE
-    assert set(interfaces.LAST_MODEL) <= set(HOLDERS)
+    sources = [path.read_text(encoding="utf-8") for path in Path(pyomo_ufl.__file__).parent.rglob("*.py")]
+    modules = [(source, *private_names(source)) for source in sources]
+    ours, foreign = set().union(*(defined for _, defined, _ in modules)), set()
+    for source, defined, used in modules:  # beside Pyomo's objects, a name that we use elsewhere may well be theirs
+        foreign |= used - (defined if re.search(IMPORTS_PYOMO, source) else ours)
+    assert foreign - NOT_PYOMOS <= TESTED_HERE | set(HOLDERS)
+
+
+def test_a_variable_keeps_its_domain_bounds_and_component_in_these_fields():
+    model = knapsack()
+    model.limit, model.z = pyo.Param(initialize=7, mutable=True), pyo.Var()
+    x = model.x[0]
+    assert (x._lb, x._ub, x._fixed, x._domain is pyo.Binary) == (None, None, False, True)
+    x.setlb(-2)
+    x.setub(model.limit)
+    x.fix(1)
+    assert (x._lb, x._ub is model.limit, x._fixed) == (-2, True, True)
+    assert x._component() is model.x and model.z._component() is model.z
+
+
+def test_writing_a_value_and_its_flag_is_all_that_set_value_does():
+    model = diet()
+    StaleFlagManager.mark_all_as_stale()
+    model.x[0]._value, model.x[0]._stale = 2.5, StaleFlagManager.get_flag(0)
+    assert [(x.value, x.stale) for x in model.x.values()] == [(2.5, False), (None, True)]
+    model.x[1].set_value(2.5, skip_validation=True)
+    assert all(getattr(model.x[0], name) == getattr(model.x[1], name) for name in type(model.x[0]).__slots__)
+
+
+def test_the_new_xpress_shows_its_model_when_it_sets_the_controls():
+    solver, seen = made("new:xpress_direct"), []
+    solver._apply_solver_controls = lambda problem, config: seen.append(problem)
+    solver.solve(knapsack())
+    assert [callable(problem.interrupt) for problem in seen] == [True]
 
 
 def test_a_component_keeps_its_rows_in_data_and_each_knows_whether_it_is_active():
