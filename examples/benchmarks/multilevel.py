@@ -1,4 +1,11 @@
-"""The default method on k levels: against the textbook path model on HiGHS, and on large made-up instances."""
+"""The default method on k levels: against the textbook path model on HiGHS, and on large made-up instances.
+
+    python multilevel.py [three] [tenth] [large] [two] [T]
+
+Peak memory is that of the process so far, so name the parts from small to large.
+"""
+
+import sys
 
 import numpy as np
 import pyomo.environ as pyo
@@ -6,7 +13,6 @@ from common import data_folder, peak_megabytes, published, timed, yardstick
 
 import pyomo_ufl as ufl
 
-SLOW_SECONDS = 5
 # Opening costs on each level, and rates on each hop. Cheap trunks with dear facilities give the widest gaps.
 SETTINGS = [
     ((1, 5, 20), (1, 1, 1)),
@@ -14,6 +20,7 @@ SETTINGS = [
     ((5, 20, 80), (1, 0.5, 0.25)),
     ((20, 60, 150), (1, 0.6, 0.3)),
 ]
+LARGE_SETTINGS = [((10, 50, 200), (1, 1, 1)), ((20, 100, 500), (1, 0.5, 0.25)), ((200, 600, 1500), (1, 0.6, 0.3))]
 
 
 def textbook_paths(instance, relax=False):
@@ -42,34 +49,35 @@ def in_plane(clients, sizes, opening_costs, rates, seed):
     return ufl.MultilevelInstance.from_points(sites, rng.random((clients, 2)), opening_costs, rates=rates)
 
 
-def three_levels():
-    print("5,000 clients and 200, 40 and 10 random sites in the unit square")
-    print(f"{'opening costs':16}{'rates':18}{'gap':>8}{'seconds':>9}")
-    slowest = 0
-    for seed, (opening_costs, rates) in enumerate(SETTINGS):
-        result, seconds = timed(ufl.solve, in_plane(5000, (200, 40, 10), opening_costs, rates, seed))
-        print(f"{opening_costs!s:16}{rates!s:18}{result.gap:8.3%}{seconds:9.2f}")
-        slowest = max(slowest, seconds)
-    peak, unit = peak_megabytes(), yardstick()
-    print(f"peak memory {peak:.0f} MB; slowest {slowest / unit:.2f} T, where T = {unit:.1f} s on MED 500-100\n")
+def three_levels(clients, sizes, settings):
+    print(f"\n{clients:,} clients and {', '.join(f'{size:,}' for size in sizes)} random sites in the unit square\n")
+    print("| opening costs | rates | open | gap | seconds | peak MB |\n|---|---|---|---|---|---|")
+    for seed, (opening_costs, rates) in enumerate(settings):
+        result, seconds = timed(ufl.solve, in_plane(clients, sizes, opening_costs, rates, seed))
+        cells = (", ".join(map(str, each)) for each in (opening_costs, rates, map(len, result.open)))
+        print(f"| {' | '.join(cells)} | {result.gap:.2%} | {seconds:.2f} | {peak_megabytes():.0f} |", flush=True)
 
 
 def two_levels():
-    print(f"{'two_level_tsuflp':16}{'above published':>16}{'below LP':>10}{'auto, s':>9}{'HiGHS, s':>10}{'ratio':>7}")
-    excess, ratios = [], []
+    print(
+        "\n| two_level_tsuflp | above published | bound below LP | `auto`, s | HiGHS, s | ratio |\n" + "|---" * 6 + "|"
+    )
     for path, value in published(data_folder() / "two_level_tsuflp").items():
         result, ours = timed(ufl.solve, instance := ufl.read(path))
         theirs, lp = timed(textbook_paths, instance)[1], textbook_paths(instance, relax=True)
-        excess.append(result.cost / value - 1)
-        ratios += [theirs / ours] if theirs > SLOW_SECONDS else []
-        below = 1 - result.lower_bound / lp
-        print(f"{path.stem:16}{excess[-1]:z16.4%}{below:z10.4%}{ours:9.3f}{theirs:10.2f}{theirs / ours:7.0f}")
-    print(f"above published: mean {np.mean(excess):z.4%}, worst {max(excess):z.4%}")
-    print(f"least ratio on the {len(ratios)} that take HiGHS over {SLOW_SECONDS} s: {min(ratios, default=np.nan):.0f}")
+        figures = f"{result.cost / value - 1:z.4%} | {1 - result.lower_bound / lp:z.4%} | {ours:.3f} | {theirs:.2f}"
+        print(f"| {path.stem} | {figures} | {theirs / ours:.0f} |", flush=True)
 
+
+PARTS = {
+    "three": lambda: three_levels(5_000, (200, 40, 10), SETTINGS),
+    "tenth": lambda: three_levels(20_000, (200, 20, 2), LARGE_SETTINGS),
+    "large": lambda: three_levels(200_000, (2_000, 200, 20), LARGE_SETTINGS),
+    "two": two_levels,
+    "T": lambda: print(f"\nT = {yardstick():.1f} s"),
+}
 
 if __name__ == "__main__":
-    warm_up = in_plane(200, (20, 10, 5), (1, 2, 4), (1, 0.5, 0.2), 0)
-    ufl.solve(warm_up)  # load the compiled kernels
-    three_levels()  # first, so that the peak memory is its own
-    two_levels()
+    ufl.solve(in_plane(7_000, (500, 10, 5), (1, 2, 4), (1, 1, 1), 0))  # load the compiled kernels
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
