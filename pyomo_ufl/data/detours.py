@@ -75,6 +75,14 @@ class Clients(NamedTuple):
         columns = (column[kept] for column in (self.end, self.cost, self.least, self.share))
         return Clients(self.weight, np.searchsorted(kept, self.first_link), *columns, *self[6:])
 
+    def among(self, rows: Ints) -> "Clients":
+        """Only these clients. The offset stays that of all."""
+        lengths = np.diff(self.first_link)[rows]
+        first_link = np.append(0, lengths.cumsum())
+        kept = np.arange(first_link[-1]) + np.repeat(self.first_link[rows] - first_link[:-1], lengths)
+        columns = (column[kept] for column in (self.end, self.cost, self.least, self.share))
+        return Clients(self.weight[rows], first_link, *columns, self.horizon[rows], self.floor[rows], *self[8:])
+
 
 def sites_of(view: View, network: Network, forced: Mask) -> Sites:
     size, links = len(forced), network.trunks

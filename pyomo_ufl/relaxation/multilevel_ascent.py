@@ -16,6 +16,7 @@ from pyomo_ufl.relaxation.multilevel_certificate import Notes, Slots, blank_note
 ROUND = 25  # steps between looks at the progress
 FIRST_BLEND, BLEND_DECAY, LAST_BLEND = 0.8, 0.87, 0.04  # a short memory climbs fast, and a long one climbs high
 TOLL_PACE = 0.5  # how freely a toll moves, beside its client's price
+FIRST_STRIDE, REFINED_STRIDE = 0.1, 0.025  # charges from a coarser stage have less far to go
 PATIENCE = 10  # failed steps before the stride shrinks
 SLICE = 50_000_000  # work between looks at the clock
 
@@ -44,7 +45,7 @@ class MultilevelAscent:
         self._pace, self.y = np.zeros(1, PACE), np.zeros(len(sites.opening))
         self._lay_out(slots, charges, np.empty(len(charges)))
         bound, work = evaluate(sites, clients, slots, charges, self._notes, self._walk.direction)
-        self._pace[0], self.y[:] = (bound, 0.1, 0, 0, work), self._notes.chosen
+        self._pace[0], self.y[:] = (bound, FIRST_STRIDE, 0, 0, work), self._notes.chosen
         self._bounds.append(bound)
         self.step_work = work
 
@@ -63,7 +64,9 @@ class MultilevelAscent:
         slots = slots_below(self.sites, clients, headroom(prices))
         charges = self._carried(slots, origin, self.charges)[0] * self.shares(clients.weight, origin)[slots.clients()]
         charges[slots.first[:-1]] = np.minimum(prices, slots.ceiling)
-        return MultilevelAscent(self.sites, clients, slots, charges, self._clock, age)
+        finer = MultilevelAscent(self.sites, clients, slots, charges, self._clock, age)
+        finer._pace["stride"] = REFINED_STRIDE
+        return finer
 
     def shares(self, weight: Floats, origin: Ints) -> Floats:
         whole = self.clients.weight[origin]

@@ -19,11 +19,14 @@ class Routed(NamedTuple):
     """A solution that keeps the limits on the counts. Its ``cost`` leaves out the clients' offset.
 
     If it ``strands`` a client, that counts at an outside cost, and the solution may need completing.
+    ``parent`` is the next stop of each facility, and ``entry`` the first of each client, as ``route`` finds it.
     """
 
     cost: float
     is_open: Mask
     strands: bool
+    parent: Ints
+    entry: Ints
 
 
 class MultilevelNeighbourhood:
@@ -69,6 +72,10 @@ class MultilevelNeighbourhood:
             if best.tally[0]["cost"] == (before := cost):
                 return self._routed(best)
 
+    def route(self, is_open: Mask) -> Routed:
+        """The solution as it is, without its idle facilities."""
+        return self.descend(is_open, work=0)
+
     def kicked(self, found: Routed, rng: np.random.Generator) -> Mask:
         """The solution with a few facilities swapped, on any level."""
         is_open = found.is_open.copy()
@@ -111,7 +118,9 @@ class MultilevelNeighbourhood:
         is_open, first = at.is_open.copy(), self._spans[0]
         via = self._sites.trunks["via"][at.trunk[first][at.load[first] > 0]]
         is_open[via[via != NOBODY]] = True
-        return Routed(float(at.tally[0]["cost"]), is_open, bool(at.tally[0]["stranded"]))
+        parent = np.where(at.trunk == NOBODY, len(is_open), self._sites.trunks["end"][at.trunk])
+        cost, stranded = at.tally[0][["cost", "stranded"]].tolist()
+        return Routed(cost, is_open, stranded > 0, parent, self._client["entry"].copy())
 
 
 def dearest_cost(sites: Sites, clients: Clients) -> float:

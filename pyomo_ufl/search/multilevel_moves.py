@@ -16,8 +16,8 @@ from pyomo_ufl.data.network import LEAST_WEIGHT
 TOLERANCE = 1e-13
 STAND_INS, STAND_INS_AT_LIMIT = 3, 8  # closed facilities to try in the place of an open one
 
-# A client's two best costs, another client of its facility, and what it pays without a path.
-CLIENT = np.dtype([("first", "f8"), ("second", "f8"), ("neighbour", "i8"), ("outside", "f8")])
+# A client's two best costs, its facility, another client of that, and what it pays without a path.
+CLIENT = np.dtype([("first", "f8"), ("second", "f8"), ("entry", "i8"), ("neighbour", "i8"), ("outside", "f8")])
 # On level 1: what opening a facility would gain, what closing it would lose, how much of its rival's loss it would win
 # back, and a client. Above: how far its best move was from paying, and what it would cost as a stand-in.
 SITE = np.dtype(
@@ -151,7 +151,7 @@ def _assign(sites: Sites, clients: Clients, state: State, at: Layout) -> float:
                 break
             saving = first - clients.cost[link] - weight * onward[clients.end[link]]
             site[clients.end[link]]["gain"] += saving if saving > 0 else 0.0
-        client["first"], client["second"], total = first, second, total + first
+        client["first"], client["second"], client["entry"], total = first, second, nearest, total + first
         tally["access"] += access
         tally["stranded"] += nearest == NOBODY
         if nearest != NOBODY:

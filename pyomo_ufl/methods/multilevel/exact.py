@@ -23,6 +23,7 @@ def exact(run: MultilevelRun | OneLevelRun, *, gap: float = 0.0) -> Answer:
         return one_level.exact(run, gap=gap)
     asked, settings = as_number(gap, "gap"), run.settings
     gap = max(asked, 0.9 * OPTIMAL_GAP)
+    run.search.gap = gap
     round_given(run)
     run.search.ascend()
     if run.gap > gap:

@@ -10,30 +10,39 @@ import numpy as np
 from pyomo_ufl._support.arrays import Mask
 from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.data import limits
-from pyomo_ufl.data.detours import Clients, Sites, clients_of
+from pyomo_ufl.data.detours import CLOSED, Clients, Sites, clients_of
 from pyomo_ufl.data.merging import Groups, merged_clients
 from pyomo_ufl.data.network import Network
+from pyomo_ufl.data.precision import OPTIMAL_GAP
 from pyomo_ufl.methods.multilevel.stage import Stage
 from pyomo_ufl.relaxation.multilevel_ascent import MultilevelAscent, headroom
+from pyomo_ufl.relaxation.multilevel_fixing import fixing
 from pyomo_ufl.search.multilevel_covering import find_paths
 from pyomo_ufl.search.run import Run
 
-FIRST_GROUPS, FINER = 1_500, 4
-MERGED_LINKS = 3_000_000  # with fewer, the clients are never merged
+FIRST_GROUPS, FINER = 400, 4
+GROUPS_PER_SITE = 12  # for each open facility of level 1 at first. One stage finer, they tell good plans apart
+MERGED_LINKS = 500_000  # with fewer, the clients are never merged
 SAMPLE_LINKS = 1_500_000
 WORK_PER_LINK, LEAST_WORK, MOST_WORK = 100, 4e9, 2e10  # for all the ascents together, in units of about 2 ns
 LEAST_STEPS = 100  # a finer stage needs this many to catch up
+POLISH_STEPS = 20  # the last descent takes the work of so many steps of the ascent
 AGE = 10
 LEAN = 0.5  # how far the prices within a group follow what its members pay in the best solution
 
 
 class MultilevelSearch:
+    """It ends early once the run is within ``gap``."""
+
+    gap = 0.9 * OPTIMAL_GAP
+
     def __init__(self, run: Run, network: Network, sites: Sites) -> None:
         self._run, self._network, self._sites, self._clock = run, network, sites, run.settings.clock
         self._clients = np.arange(len(network.weight))
         is_large = network.hops[0].most_links() > MERGED_LINKS and len(self._clients) > FINER * FIRST_GROUPS
         self._starts_merged = is_large or not self.fits(len(self._clients))
         self._latest: tuple[Stage, MultilevelAscent] | None = None
+        self._stages = list[Stage]()
         self._group, self._base = self._clients, np.zeros(len(self._clients))  # those of the latest stage
 
     @property
@@ -72,11 +81,13 @@ class MultilevelSearch:
         """Refine while a gap remains and the work lasts. Only the first call does any."""
         if self._latest:
             return self._latest
-        self.feasible_solution()
+        count = max(FIRST_GROUPS, GROUPS_PER_SITE * self._open_sites())
         self._clock.check()
         if not self._starts_merged:
             return self._climb(None, np.inf)
-        groups, count, links = Groups(self._network), FIRST_GROUPS, len(self._clients) * self._network.first_size
+        while count > 1 and not self.fits(count):
+            count //= 2
+        groups, links = Groups(self._network), len(self._clients) * self._network.first_size
         work = self._run.settings.effort * np.clip(WORK_PER_LINK * links, LEAST_WORK, MOST_WORK)
         while True:
             groups.refine(count)
@@ -84,7 +95,9 @@ class MultilevelSearch:
             stage, ascent = self._climb(None if is_last else groups, work if is_last else work / 3)
             work -= ascent.work
             is_affordable = LEAST_STEPS * FINER * ascent.step_work <= work and self.fits(FINER * count)
-            if is_last or self._run.is_proven or len(groups) < count or not is_affordable:
+            if is_last or self._is_done() or len(groups) < count or not is_affordable:
+                if not (is_last or self._is_done()):
+                    stage.ascend(ascent, ascent.work + work)
                 return stage, ascent
             count *= FINER
 
@@ -94,8 +107,15 @@ class MultilevelSearch:
         return self._climb(None, np.inf) if self.is_merged else latest
 
     def intensify(self) -> None:
+        """On the coarsest stage that is fine enough, where it takes least time."""
         stage, ascent = self.ascend()
-        stage.intensify(ascent)
+        if self._is_done():
+            return
+        enough = max(FIRST_GROUPS, 0.75 * GROUPS_PER_SITE * self._open_sites()) * FINER
+        coarse = next((each for each in self._stages if len(each.clients.weight) >= enough), stage)
+        coarse.intensify(ascent.y, candidates := fixing(ascent, stage.target).status != CLOSED)
+        if coarse is not stage and not self._is_done():
+            stage.descend(self.feasible_solution(), candidates, POLISH_STEPS * ascent.step_work)
 
     def descend(self, start: Mask) -> Mask:
         """Local search among all the facilities."""
@@ -121,11 +141,18 @@ class MultilevelSearch:
         else:
             ascent = MultilevelAscent.from_cost(self._sites, clients, stage.target, self._clock)
         self._latest, self._group, self._base = (stage, ascent), group, base
-        stage.ascend(ascent, work)
+        self._stages.append(stage)
+        stage.ascend(ascent, work, is_last=groups is None)
         return stage, ascent
 
+    def _open_sites(self) -> int:
+        return int(self.feasible_solution()[: self._network.first_size].sum())
+
     def _stage(self, clients: Clients, clock: Clock) -> Stage:
-        return Stage(self._run, self._sites, clients, self._offer, clock)
+        return Stage(self._run, self._sites, clients, self._offer, self._is_done, clock)
+
+    def _is_done(self) -> bool:
+        return self._run.gap <= self.gap
 
     def _offer(self, is_open: Mask) -> None:
         run = self._run
