@@ -12,7 +12,7 @@ from pyomo_ufl.data.costs import Costs, GraphCosts, PointCosts
 from pyomo_ufl.data.costs.points import GEOMETRIES
 from pyomo_ufl.data.metric import TOLERANCE
 
-SAMPLE = 100
+GLANCE, SAMPLE = 20, 100  # of each level. Costs that are not metric mostly show it at a glance
 
 
 def check_metric(hops: Sequence[Costs]) -> bool | None:
@@ -21,12 +21,17 @@ def check_metric(hops: Sequence[Costs]) -> bool | None:
         return metric.check_metric(hops[0])
     if all(_share_a_space(lower, upper) for lower, upper in itertools.pairwise(hops)):
         return True
+    if not _is_metric(_corner(hops, GLANCE)):
+        return False
     first, clients = hops[0].shape
     steps = 2 * first * first * clients + 4 * sum(hop.shape[0] for hop in hops) ** 3  # numpy's steps are slower
     if steps <= limits.METRIC_CHECK_STEPS and first * clients <= limits.LISTED_ARCS:
         return _is_metric([hop.dense() for hop in hops])
-    sample = [hop.restrict(*(np.arange(min(size, SAMPLE)) for size in hop.shape)) for hop in hops]
-    return None if _is_metric([hop.dense() for hop in sample]) else False
+    return None if _is_metric(_corner(hops, SAMPLE)) else False
+
+
+def _corner(hops: Sequence[Costs], most: int) -> list[Floats]:
+    return [hop.restrict(*(np.arange(min(size, most)) for size in hop.shape)).dense() for hop in hops]
 
 
 def _share_a_space(lower: Costs, upper: Costs) -> bool:

@@ -27,6 +27,7 @@ SAMPLE_LINKS = 1_500_000
 WORK_PER_LINK, LEAST_WORK, MOST_WORK = 100, 4e9, 2e10  # for all the ascents together, in units of about 2 ns
 LEAST_STEPS = 100  # a finer stage needs this many to catch up
 POLISH_STEPS = 20  # the last descent takes the work of so many steps of the ascent
+PRIVATE_SHARE = 0.02
 AGE = 10
 LEAN = 0.5  # how far the prices within a group follow what its members pay in the best solution
 
@@ -50,8 +51,9 @@ class MultilevelSearch:
         return self._group is not self._clients
 
     def fits(self, clients: int) -> bool:
-        """Whether that many clients could have a toll for every facility above level 1."""
-        return clients * (len(self._sites.opening) - self._network.first_size) <= limits.LISTED_ARCS // 2
+        """Whether that many clients could have a toll for each facility above level 1. Private ones count little."""
+        is_private = self._sites.is_private()[self._network.first_size :]
+        return clients * np.where(is_private, PRIVATE_SHARE, 1).sum() <= limits.LISTED_ARCS // 2
 
     @cached_property
     def _sampled(self) -> Stage:
