@@ -85,6 +85,9 @@ class RestrictedModel:
         terms = [float(self._opening[i] / self.unit) * y for i, y in m.y.items()]
         with PauseGC():
             for _, facilities, costs, outside in self._clients():
+                if integer and _is_covered_for_free(costs, outside):
+                    m.served.add(pyo.quicksum(m.y[i] for i in facilities) >= 1)
+                    continue
                 shares = [m.x.add() for _ in range(len(costs) + (outside < np.inf))]
                 terms += [cost * share for cost, share in zip([*costs, outside], shares, strict=False)]
                 m.served.add(pyo.quicksum(shares) == 1)
@@ -128,12 +131,19 @@ class RestrictedModel:
         return np.clip(self._floor + self.unit * np.array(in_model_units), self._floor, self.outside)
 
     def start_from(self, primal: pyo.ConcreteModel, is_open: Mask) -> None:
-        """Load a solution as the warm start."""
+        """Load a solution as the integer model's warm start."""
         for i, variable in primal.y.items():
             variable.value = int(is_open[i])
         shares = iter(primal.x.values())
-        for _, facilities, _, outside in self._clients():
+        for _, facilities, costs, outside in self._clients():
+            if _is_covered_for_free(costs, outside):
+                continue
             usable = [*is_open[facilities].tolist(), *[True] * (outside < np.inf)]
             nearest = usable.index(True) if any(usable) else -1
             for rank in range(len(usable)):
                 next(shares).value = int(rank == nearest)
+
+
+def _is_covered_for_free(costs: list[float], outside: float) -> bool:
+    """Such a client needs only a covering row, on which solvers do far better than on shares."""
+    return outside == np.inf and not any(costs)

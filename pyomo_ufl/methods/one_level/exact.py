@@ -34,7 +34,7 @@ def exact(run: OneLevelRun, *, gap: float = 0.0) -> Answer:
     if not run.settings.is_bounded:
         _prove(run, asked, math.inf)
         return _as_proven(run)
-    if forecast_arcs(run) <= BOUNDED_ARCS:
+    if run.view.costs.most_links() <= BOUNDED_ARCS or forecast_arcs(run) <= BOUNDED_ARCS:
         try:
             _prove(run, asked, BOUNDED_WORK * max(run.settings.effort, 1))
             if _is_within(run, asked) or run.cost <= factors.li().factor * run.bound or run.obstacle():

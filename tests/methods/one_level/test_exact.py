@@ -115,6 +115,8 @@ def test_a_stop_in_mid_proof_returns_the_least_bound_of_the_open_nodes(monkeypat
 
 
 @pytest.mark.parametrize("solver", ["glpk", "cbc"])
-def test_a_named_solver_gets_what_is_left(solver):
-    result = ufl.solve(instance := middling(4), "exact", solver=needs_solver(solver), effort=0)
+@pytest.mark.parametrize("seed", [0, 4])
+def test_a_named_solver_closes_what_is_left(monkeypatch, solver, seed):
+    monkeypatch.setattr(branching, "prove", None)
+    result = ufl.solve(instance := middling(seed), "exact", solver=needs_solver(solver), effort=0)
     assert (result.status, result.cost) == ("optimal", pytest.approx(by_mip(instance)))
