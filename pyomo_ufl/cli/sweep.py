@@ -40,10 +40,11 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "On several levels, give --max-open and --capacity once for each level, with none for no limit.",
     ).add_argument
     several: dict[str, Any] = {"type": _values, "action": "append", "nargs": "+", "metavar": "VALUES"}
+    limits: dict[str, Any] = several | {"type": _limits}
     add("--opening-cost", **several, help="of every site")
     add("--opening-factor", **several, help="multiplies each site's opening cost")
-    add("--max-open", **(several | {"type": _limits}), help="open at most so many sites")
-    add("--capacity", **(several | {"type": _limits}), help="of every site")
+    add("--max-open", **limits, help="open at most so many sites")
+    add("--capacity", **limits, help="of every site")
     add("--radius", **several, help="forbid longer links to clients")
     add("--penalty", **several, help="for each unit of demand that goes unserved")
     add("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
@@ -106,7 +107,7 @@ def _loosest(values: list[Any]) -> float | None:
 
 
 def _read(arguments: argparse.Namespace, setting: Setting) -> Any:
-    once = {name: _loosest(setting[name]) if name in setting else None for name in PARAMETERS}
+    once: dict[str, Any] = {name: _loosest(setting[name]) if name in setting else None for name in PARAMETERS}
     once["opening_cost"] = None if once["opening_cost"] is None else [once["opening_cost"]]
     changes = once | {name: setting.get(name) for name in BY_LEVEL}
     return flags.read_instance(argparse.Namespace(**vars(arguments) | changes))
