@@ -93,11 +93,11 @@ class CapacitatedRun(Run):
     def whole_prices(self) -> Floats | None:
         return self.prices if self.view.depth == 1 else None
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise refusal("An Algorithm", self.view)
 
     completed = with_opening_costs_times = augmented = steps = _refuse
 
     @property
-    def instance(self) -> NoReturn:  # type: ignore[override]
+    def instance(self) -> NoReturn:
         self._refuse()
