@@ -60,7 +60,7 @@ class Stage:
         while True:
             upper = self._upper()
             found = self._keep(self._neighbourhood(self._everything if among is None else among).descend(start, work))
-            if not self._upper() < DWARFED * upper:
+            if not abs(self._upper()) < DWARFED * abs(upper):
                 return found
             start = found.is_open
 
