@@ -5,7 +5,7 @@ level nearest its price goes into the objective, a variable s holds what it pays
 levels become rows s >= B(D) - B(base) when they are violated. Good prices leave about one row for each client.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -54,7 +54,7 @@ class BendersLP:
         self.lower = np.zeros(m + n)
         self.upper = np.append(np.ones(m), self._outside + np.bincount(arcs.rows(), offers, n))
         self.rows, self.rhs, self._idle = sparse.csr_array((0, m + n)), np.zeros(0), np.zeros(0)
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()
         self._set(output_flag=False, presolve="off")
         self._highs.addVars(m + n, self.lower, np.append(np.ones(m), np.full(n, np.inf)))
         self._highs.changeColsCost(m + n, np.arange(m + n, dtype=np.int32), self._cost)

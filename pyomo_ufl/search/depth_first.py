@@ -183,7 +183,7 @@ def _move(prices: Singles, direction: Singles, scale: Singles, ceiling: Singles,
     slope, zero, total = np.float32(1e-20), np.float32(0), 0.0
     for j in range(len(prices)):
         slope += scale[j] * direction[j] * direction[j]
-    length = np.float32(min(rise / slope, 1e20))
+    length = np.float32(min(rise / float(slope), 1e20))
     for j in range(len(prices)):
         trial[j] = min(max(prices[j] + length * scale[j] * direction[j], zero), ceiling[j])
     for j in range(len(prices)):
@@ -255,11 +255,11 @@ def _blend_in(direction: Singles, unserved: Singles, scale: Singles, least: floa
         old += scale[j] * direction[j] * direction[j]
         both += scale[j] * direction[j] * unserved[j]
         new += scale[j] * unserved[j] * unserved[j]
-    share = min(max((old - both) / max(old - 2 * both + new, 1e-20), least), most)
+    share = min(max(float(old - both) / max(float(old - 2 * both + new), 1e-20), least), most)
     taken, kept = np.float32(share), np.float32(1 - share)
     for j in range(len(direction)):
         direction[j] = kept * direction[j] + taken * unserved[j]
-    return share, both
+    return share, float(both)
 
 
 @inner
