@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 ON_LOWEST_PYOMO = (
     r"backends/test_(private_fields|output)",
     r"backends/test_(conformance|attached).*\b(\w*highs|glpk|gurobi_persistent)\]",
-    r"formulations/|plugins/(?!test_published)|recognition/test_(recognition|expressions|spellings)\.py",
+    r"formulations/|plugins/test_(solver|transformation|manners|targets)|recognition/test_(recognition|expressions)",
 )
 ON_NEWER_PYOMO = (
     r"new[:_](xpress|scip)|scip_(direct|persistent)|xpress_\w+_v2",
