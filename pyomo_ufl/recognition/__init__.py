@@ -21,6 +21,8 @@ The steps up to ``layout`` guess. ``proof`` takes none of their guesses on trust
 
 from typing import Any
 
+from pyomo.common.gc_manager import PauseGC
+
 from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.data.program import Program
 from pyomo_ufl.recognition import expressions
@@ -49,9 +51,10 @@ def recognise(
 
 def structure_of(written: Program, hints: Hints, clock: Clock | None = None) -> Structure | None:
     clock = clock or Clock()
-    structure = _likeliest(written, hints, clock)
-    if structure is None and (closing := closing_variables(written)).any():
-        structure = _likeliest(written.with_complements(closing), hints, clock)
+    with PauseGC():  # each collection would walk the whole model
+        structure = _likeliest(written, hints, clock)
+        if structure is None and (closing := closing_variables(written)).any():
+            structure = _likeliest(written.with_complements(closing), hints, clock)
     return structure
 
 

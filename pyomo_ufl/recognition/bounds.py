@@ -44,35 +44,45 @@ def _with_row_bounds(program: Program) -> Program:
             f"The model is infeasible: no value of {program.variables[first].name!r} suits its domain, "
             f"its bounds or fixed value{rows}."
         )
-    return replace(program, lower=np.minimum(lower, upper), upper=upper)
+    return _with_bounds(program, np.minimum(lower, upper), upper)
 
 
 def _check_rows(program: Program) -> None:
     """A row that cannot hold even by itself is named here, where a solver would only say "infeasible"."""
-    _, column, coefficient = program.entries
-    for side, limit in ((1, program.row_upper), (-1, program.row_lower)):
+    # Most rows hold with every variable as near to 0 as it may be.
+    activity = program.matrix @ np.clip(0, program.lower, program.upper)
+    rows = np.flatnonzero((activity < program.row_lower) | (activity > program.row_upper))
+    part = program.only_rows(rows)
+    _, column, coefficient = part.entries
+    for side, limit in ((1, part.row_upper), (-1, part.row_lower)):
         terms = coefficient * np.where(side * coefficient > 0, program.lower[column], program.upper[column])
-        nearest, noise = program.sum_by_row(terms), ABSOLUTE + NOISE * program.sum_by_row(np.abs(terms))
+        nearest, noise = part.sum_by_row(terms), ABSOLUTE + NOISE * part.sum_by_row(np.abs(terms))
         if (broken := side * nearest > side * limit + noise).any():
-            names = some(program.rows[row].name for row in np.flatnonzero(broken))
+            names = some(program.rows[row].name for row in rows[broken])
             raise InfeasibleError(f"The model is infeasible: no values within the variables' bounds can meet {names}.")
 
 
 def _without_oversized(program: Program) -> Program:
     """Fix the integers for which a row has no room, as ``sum(km * x) <= radius`` has none for a distant site."""
     oversized = program.integer & (program.lower == 0) & (implied_upper(program) < 1 - 100 * ABSOLUTE)
-    return replace(program, upper=np.where(oversized, 0, program.upper))
+    return _with_bounds(program, program.lower, np.where(oversized, 0, program.upper))
 
 
 def _with_forced_values(program: Program) -> Program:
     """Fix the variables of each sum that meets its limit only when all of them are at a bound."""
-    row, column, coefficient = program.entries
+    row, column, coefficient = program.entries.where((program.row_sign != 0)[program.entries.row])
     lower, upper = program.lower.copy(), program.upper.copy()
     for side, limit in ((1, program.row_upper), (-1, program.row_lower)):
         at = np.where(side * coefficient > 0, lower[column], upper[column])
-        forced = ((program.row_sign != 0) & np.isfinite(limit) & (program.sum_by_row(coefficient * at) == limit))[row]
+        forced = (np.isfinite(limit) & (np.bincount(row, coefficient * at, program.height) == limit))[row]
         if forced.any():  # a term that is lost in the sum's last digits is forced by nothing
-            size = program.sum_by_row(np.abs(coefficient * at))[row]
+            size = np.bincount(row, np.abs(coefficient * at))[row]
             forced &= np.abs(coefficient) * np.minimum(upper - lower, 1)[column] >= ABSOLUTE * size
         lower[column[forced]] = upper[column[forced]] = at[forced]
-    return replace(program, lower=lower, upper=upper)
+    return _with_bounds(program, lower, upper)
+
+
+def _with_bounds(program: Program, lower: Floats, upper: Floats) -> Program:
+    """The very same program if they are its own, so that what it has worked out about its rows is kept."""
+    is_same = np.array_equal(lower, program.lower) and np.array_equal(upper, program.upper)
+    return program if is_same else replace(program, lower=lower, upper=upper)

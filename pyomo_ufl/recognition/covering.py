@@ -38,10 +38,12 @@ class _Clients(NamedTuple):
 
 
 def find_covering(program: Program, hints: Hints) -> Covering | None:
+    if hints.block is not None or hints.assigning:
+        return None
     side = np.isfinite(program.row_lower).astype(int) - np.isfinite(program.row_upper)
     opening = columns_of(program, hints.opening) & can_open(program)
     binary = opening if opening.any() else program.integer & (program.lower >= 0) & can_open(program)
-    if hints.block is not None or hints.assigning or not (lists := _lists(program, side, binary)).any():
+    if not (lists := _lists(program, side, binary)).any():
         return None
     sites = opening if opening.any() else _sites(program, side, lists, binary)
     own = program.columns_in(_shaped(program, side, sites)) & ~sites

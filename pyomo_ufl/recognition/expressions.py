@@ -12,6 +12,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr, relational_expr
 from pyomo.core.kernel.block import IBlock
@@ -25,7 +26,13 @@ from pyomo_ufl.errors import InputError, some
 
 UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 FIELDS = attrgetter("_domain", "_lb", "_ub", "_fixed", "_component")  # one visit to each variable is the quickest
-ROWS_AT_ONCE = 100  # between two looks at the clock
+# The two sides of a relation or a product. Where Pyomo has slots for them, ``args`` costs a call in Python.
+HAS_SLOTS = all(
+    hasattr(kind, "_l_arg") for kind in (relational_expr.InequalityExpression, numeric_expr.ProductExpression)
+)
+ARGUMENTS = attrgetter("_l_arg", "_r_arg") if HAS_SLOTS else attrgetter("args")
+ROWS_AT_ONCE, TERMS_AT_ONCE = 200, 20_000  # between two looks at the clock
+FEW_TERMS = 8  # so few are quicker one by one
 AT_MOST_ZERO = (-math.inf, 0.0)
 
 
@@ -38,7 +45,7 @@ def read(model: Any, clock: Clock | None = None, also: Iterable[Any] = (), needs
 def _read(model: Any, clock: Clock, also: Iterable[Any], needs_objective: bool) -> Program:
     _check_components(model)
     objective = _only_objective(model, needs_objective)
-    rows, terms = _active_rows(model), _Terms()
+    rows, terms = _active_rows(model), _Terms(clock)
     try:
         for first in range(0, len(rows), ROWS_AT_ONCE):
             clock.check()
@@ -47,9 +54,11 @@ def _read(model: Any, clock: Clock, also: Iterable[Any], needs_objective: bool) 
     except (ValueError, TypeError, ArithmeticError) as error:
         raise InputError(f"Cannot read {[*rows, objective][len(terms.ends)].name!r}: {error}") from None
     variables, column = _numbered(itertools.chain(terms.variables, also))
+    clock.check()
     fields = np.fromiter(itertools.chain.from_iterable(map(FIELDS, variables)), object).reshape(-1, 5)
-    lower, upper, integer = _ranges(variables, _ids(fields[:, :3]), fields[:, 3].astype(bool))
+    lower, upper, integer = _ranges(variables, addresses(fields[:, :3]), fields[:, 3].astype(bool))
 
+    clock.check()
     # The objective is the last row.
     shape, count = (len(rows) + 1, len(variables)), len(terms.variables)
     starts = np.concatenate([[0], np.fromiter(terms.ends, np.int64), [count]])
@@ -67,7 +76,7 @@ def _read(model: Any, clock: Clock, also: Iterable[Any], needs_objective: bool) 
         lower=lower,
         upper=upper,
         integer=integer,
-        family=_ids(fields[:, 4]),
+        family=addresses(fields[:, 4]),
         complemented=np.zeros(len(variables), bool),
         cost=matrix[-1:].toarray()[0],
         constant=float(constant),
@@ -123,7 +132,8 @@ class _Terms:
     Pyomo's own readers fold fixed variables into constants, but a site that is fixed open is still a site.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self.variables: list[Any] = []
         self.coefficients: list[float] = []
         self.ends: list[int] = []
@@ -132,18 +142,21 @@ class _Terms:
     def add_rows(self, rows: list[Any]) -> None:
         variables, coefficients, limits, ends = self.variables, self.coefficients, self.limits, self.ends
         inequality, equality = relational_expr.InequalityExpression, relational_expr.EqualityExpression
-        for row in rows:
-            relation = row.expr
+        relations = [row.expr for row in rows]
+        if _kinds(relations) == {inequality}:
+            pairs = list(itertools.chain.from_iterable(map(ARGUMENTS, relations)))
+            if _kinds(pairs) == {VarData}:  # x <= y, as most rows of most models are
+                ends += range(len(variables) + 2, len(variables) + len(pairs) + 1, 2)
+                variables += pairs
+                coefficients += (1.0, -1.0) * len(rows)
+                limits += AT_MOST_ZERO * len(rows)
+                return
+        for row, relation in zip(rows, relations, strict=True):
             kind = relation.__class__
             if kind is inequality or kind is equality:
-                left, right = sides = relation.args
-                if kind is inequality and left.__class__ is VarData is right.__class__:  # most rows of most models
-                    variables += sides
-                    coefficients += (1.0, -1.0)
-                    limits += AT_MOST_ZERO
-                else:
-                    limit = -self.add(left, 1.0) - self.add(right, -1.0)
-                    limits += (limit if kind is equality else -math.inf, limit)
+                left, right = ARGUMENTS(relation)
+                limit = -self.add(left, 1.0) - self.add(right, -1.0)
+                limits += (limit if kind is equality else -math.inf, limit)
             else:
                 lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
                 constant = self.add(body, 1.0)
@@ -154,17 +167,28 @@ class _Terms:
     def add(self, expression: Any, factor: float) -> float:
         """Append the terms of ``factor * expression``, and return its constant."""
         variables, coefficients = self.variables, self.coefficients
+        if expression.__class__ is VarData:
+            variables.append(expression)
+            coefficients.append(factor)
+            return 0.0
         constant, pending = 0.0, [((expression,), factor)]
         while pending:
             nodes, factor = pending.pop()
+            if len(nodes) > TERMS_AT_ONCE:
+                pending += [(nodes[k : k + TERMS_AT_ONCE], factor) for k in range(0, len(nodes), TERMS_AT_ONCE)][::-1]
+                continue
+            if len(nodes) > FEW_TERMS and self._add_alike(nodes, factor):
+                continue
             for node in nodes:
                 if node.__class__ is VarData:
                     variables.append(node)
                     coefficients.append(factor)
                 elif node.__class__ is numeric_expr.MonomialTermExpression:
-                    weight, variable = node.args
+                    weight, variable = ARGUMENTS(node)
                     variables.append(variable)
-                    coefficients.append(factor * (weight if weight.__class__ in native_numeric_types else weight()))
+                    coefficients.append(
+                        factor * (weight if weight.__class__ in native_numeric_types else _number(weight))
+                    )
                 elif node.__class__ in native_numeric_types:
                     constant += factor * float(node)
                 elif node.is_variable_type():
@@ -175,6 +199,36 @@ class _Terms:
                 else:
                     pending.append(_unwrapped(node, factor))
         return constant
+
+    def _add_alike(self, nodes: Any, factor: float) -> bool:
+        """Append a sum of variables alone, or of numbers times variables alone, with no loop in Python."""
+        self._clock.check()
+        if (kinds := _kinds(nodes)) == {VarData}:
+            self.variables += nodes
+            self.coefficients += [factor] * len(nodes)
+        elif kinds == {numeric_expr.MonomialTermExpression}:
+            both = list(itertools.chain.from_iterable(map(ARGUMENTS, nodes)))
+            weights = both[::2] if _kinds(both[::2]) <= native_numeric_types else list(map(_number, both[::2]))
+            self.variables += both[1::2]
+            self.coefficients += weights if factor == 1 else [factor * weight for weight in weights]
+        else:
+            return False
+        return True
+
+
+def _kinds(nodes: Iterable[Any]) -> set[type]:
+    return set(map(type, nodes))
+
+
+def _number(weight: Any) -> Any:
+    """Pyomo's evaluator is slow on the commonest weights: a mutable Param, and demand times distance."""
+    kind = weight.__class__
+    if kind is numeric_expr.NPV_ProductExpression:
+        left, right = ARGUMENTS(weight)
+        return _number(left) * _number(right)
+    if kind is ParamData and weight._value.__class__ in native_numeric_types:
+        return weight._value
+    return weight if kind in native_numeric_types else weight()
 
 
 def _unwrapped(node: Any, factor: float) -> tuple[Any, float]:
@@ -205,7 +259,7 @@ def _is_parameter(node: Any) -> bool:
     return node.__class__ in native_numeric_types or not node.is_potentially_variable()
 
 
-def _ids(objects: Any) -> Ints:
+def addresses(objects: Any) -> Ints:
     """The addresses that an array of objects holds. ``map(id, objects)`` is several times slower."""
     return np.frombuffer(objects.tobytes(), np.intp).astype(np.int64).reshape(objects.shape)
 
@@ -213,9 +267,13 @@ def _ids(objects: Any) -> Ints:
 def _numbered(occurrences: Iterable[Any]) -> tuple[list[Any], Ints]:
     """The distinct variables in order of appearance, and the number of each occurrence."""
     held = np.fromiter(occurrences, object)
-    _, first, inverse = np.unique(_ids(held), return_index=True, return_inverse=True)
-    is_first = mask_of(first, len(held))
-    return held[is_first].tolist(), (np.cumsum(is_first) - 1)[first][inverse]
+    ids = addresses(held)
+    order = ids.argsort()  # not stable, which takes several times as long
+    is_new = np.diff(ids[order], prepend=0) != 0
+    first = np.minimum.reduceat(order, np.flatnonzero(is_new)) if len(held) else order
+    is_first, column = mask_of(first, len(held)), np.empty(len(held), np.int64)
+    column[order] = (np.cumsum(is_first) - 1)[first][np.cumsum(is_new) - 1]
+    return held[is_first].tolist(), column
 
 
 def _ranges(variables: list[Any], declared: Ints, fixed: Mask) -> tuple[Floats, Floats, Mask]:

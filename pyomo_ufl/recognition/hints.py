@@ -13,6 +13,7 @@ from pyomo_ufl.data.instance import Instance
 from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.data.program import Program
 from pyomo_ufl.errors import InputError
+from pyomo_ufl.recognition.expressions import addresses
 
 
 class Hints(NamedTuple):
@@ -48,8 +49,7 @@ def gather(model: Any, open_vars: Any, assign_vars: Any, demand: Any) -> Hints:
 def columns_of(program: Program, variables: list[Any]) -> Mask:
     if not variables:
         return np.zeros(program.width, bool)
-    wanted = set(map(id, variables))
-    return np.array([id(variable) in wanted for variable in program.variables], bool)
+    return np.isin(addresses(np.fromiter(program.variables, object)), list(map(id, variables)))
 
 
 def _is_ours(block: Any) -> bool:

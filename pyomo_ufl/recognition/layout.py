@@ -63,6 +63,8 @@ class Layout:
 
 def layout_with_sizes(program: Program, hints: Hints) -> Layout | None:
     """The layout in which a row such as ``load <= 50 * small + 80 * large`` is a link, if there is such a row."""
+    if hints.block is not None or not (one_sided(program) * (program.lengths > 2)).any():
+        return None
     gates = program.integer & (program.lower >= 0) & (program.upper <= 1)
     _, column, coefficient = program.entries
     gates &= mask_of(column[one_sided(program)[program.entries.row] * coefficient < 0], program.width)
@@ -144,6 +146,8 @@ def _meets_demand(program: Program, links: GateRows) -> bool:
 
 def with_binary(program: Program, rounded: Mask, gating: Mask) -> Program:
     lower = np.where(rounded | gating, np.maximum(program.lower, 0), program.lower)
+    if not rounded.any() and np.array_equal(lower, program.lower):
+        return program
     return replace(
         program,
         lower=np.where(rounded, np.ceil(lower), lower),

@@ -79,20 +79,25 @@ class Lifted:
     highest: Floats
     rest: Floats
 
-    def reach(self, matrix: csr_array) -> tuple[Floats, Floats]:
-        """The least and the greatest value of each row, with rounding errors counted in its favour."""
-        least, most = self._reach_of_routes(matrix)
-        sizes = abs(matrix)
-        # Counted apart, since a big M's rounding error must not hide a flow.
-        noise = ROUNDING * (sizes @ self._busiest) + LAST_DIGITS * (sizes @ (self.highest + np.abs(self.rest)))
-        free = self.highest - self.lowest
+    def may_leave(self, matrix: csr_array, lower: Floats, upper: Floats) -> Mask:
+        """The rows that some solution may take beyond these limits, by more than rounding error."""
+        sizes, free = abs(matrix), self.highest - self.lowest
+        # Flows and sites are counted apart, since a big M's rounding error must not hide a flow.
+        flows, net_flows = sizes @ self._busiest, matrix @ self._busiest
+        noise = ROUNDING * flows + LAST_DIGITS * (sizes @ (self.highest + np.abs(self.rest)))
         settled, net, gross = matrix @ (self.rest + self.lowest), matrix @ free, sizes @ free
-        return least + (settled + (net - gross) / 2) + noise, most + (settled + (net + gross) / 2) - noise
+        lower, upper = lower - (settled + (net - gross) / 2) - noise, upper - (settled + (net + gross) / 2) + noise
+        # Most rows hold even if every route is taken at once, which is far quicker to see.
+        leaves = ((net_flows - flows) / 2 < lower) | ((net_flows + flows) / 2 > upper) | (self.usage.data < 0).any()
+        rows = np.flatnonzero(leaves)
+        least, most = self._reach_of_routes(matrix[rows])
+        leaves[rows] = (least < lower[rows]) | (most > upper[rows])
+        return leaves
 
     @cached_property
     def _busiest(self) -> Floats:
         """A bound on each flow."""
-        return np.asarray(self.usage.sum(axis=0))
+        return np.asarray(abs(self.usage).sum(axis=0))
 
     @cached_property
     def _by_flow(self) -> csr_array:
@@ -113,9 +118,9 @@ class Lifted:
         return ends[0], ends[1]
 
     def unproven_rows(self, program: Program, links: GateRows) -> Mask:
-        least, most = self.reach(program.matrix)
         room = self._room(program, mask_of(links.row, program.height)) * one_sided(program)
-        return (least - np.minimum(room, 0) < program.row_lower) | (most - np.maximum(room, 0) > program.row_upper)
+        lower, upper = program.row_lower + np.minimum(room, 0), program.row_upper + np.maximum(room, 0)
+        return self.may_leave(program.matrix, lower, upper)
 
     def _room(self, program: Program, links: Mask) -> Floats:
         """Closed gates have no routes through them, so a link needs only to hold while one of its gates is open."""
@@ -127,8 +132,7 @@ class Lifted:
 
     def unproven_columns(self, program: Program, meaning: csr_array, shift: Floats) -> tuple[Mask, Mask]:
         """The variables that might leave their bounds, and their domain. Each one is ``meaning @ x + shift``."""
-        least, most = self.reach(meaning)
-        beyond = (least + shift < program.lower) | (most + shift > program.upper)
+        beyond = self.may_leave(meaning, program.lower - shift, program.upper - shift)
         whole = meaning[program.integer]
         parts = (whole @ self._by_flow).tocoo(), whole.multiply(self.highest[None, :]).tocoo()
         fractional = is_fractional(whole @ self.rest + shift[program.integer])

@@ -66,10 +66,6 @@ class Structure:
     def is_pure(self) -> bool:
         return self.kind != "larger"
 
-    @property
-    def has_extras(self) -> bool:
-        return self.plain is not None
-
     def without_extras(self) -> "Structure":
         """With an instance that has neither capacities nor rows on the sites."""
         return self.plain or self
