@@ -141,7 +141,9 @@ def _add_junctions(network: FlowRows, program: Program, balances: Mask) -> bool:
     signed = direction[row] * coefficient
     clash = np.where(signed > 0, network.draws[column] != NONE, network.flows[column])
     fits = (direction != 0) & (one_sided(program) != -direction) & (program.count_by_row(clash) == 0)
-    chosen = _disjoint(program, fits)[row]
+    # A plant that also ships directly waits until the depots below it are known.
+    is_ready = fits & (program.count_by_row((signed > 0) & ~loose_end) == 0)
+    chosen = _disjoint(program, is_ready if is_ready.any() else fits)[row]
     _attach(network.draws, network.takes, program, chosen & (signed > 0))
     _attach(network.supplies, network.gives, program, chosen & (signed < 0))
     return bool(chosen.any())

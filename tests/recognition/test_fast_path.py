@@ -141,6 +141,7 @@ def test_direct_shipments_and_a_count_on_a_level():
     spelling = usual(NETWORK, depots="big M", direct=True)
     assert ufl.inspect(network(1, **spelling)).kind == "pure"
     m = network(1, **spelling | {"rule": "count"})
+    m.total.expr -= 40 * m.v["P", 0]
     result = solved(m)
     assert (ufl.inspect(m).kind, result.instance.max_open) == ("limited", (2, None))
     assert result.instance.facilities == (tuple(m.y), tuple(m.z))
