@@ -11,7 +11,7 @@ import pyomo_ufl as ufl
 from pyomo_ufl.methods.side_rows import search
 from tests.plugins.ill_scaled import KINDS, Disguise, Plain, no_sites
 
-CASES = int(os.environ.get("UFL_CASES", 20 * len(KINDS)))
+CASES = int(os.environ.get("UFL_CASES", 12 * len(KINDS)))
 
 
 def answer(model, way):

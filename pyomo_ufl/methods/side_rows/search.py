@@ -32,6 +32,7 @@ FAIR_GAP = 1e-2  # the plain rounding is completed to this, and no search is wid
 POOR_GAP = 5e-2  # above this the search is widened, whatever the last gain
 FIRST_FREE, FIRST_ARCS = 16, 6  # sites, and arcs for each client
 FEW_INTEGERS, FEW_VARIABLES = 200, 2000  # a model within both is solved exactly
+KERNEL_PAYS = 3  # times those variables. With fewer, a search before the proof takes longer than the proof
 FEW_NODES = 100  # for a search that a proof will follow
 CEILING = 1e3  # times what there is to spend: no solver sees a higher cost, unless the optimum pays it
 ANY_SOLUTION = Goal(gap=0.9, abs_gap=math.inf)
@@ -156,7 +157,7 @@ class KernelSearch:
             self._widen(relaxation, y, max(effort, 1e-9))
             return
         budget = Clock(goal.seconds)
-        if not best.meets(goal) and whole.width > FEW_VARIABLES and best.gap < 4 * POOR_GAP:
+        if not best.meets(goal) and whole.width > KERNEL_PAYS * FEW_VARIABLES and best.gap < 4 * POOR_GAP:
             task = Task(goal.seconds / 3, max(goal.gap, 0.1 * GOOD_GAP), nodes=FEW_NODES)
             if kernel := self._kernel(relaxation, y, 1):
                 self._try(kernel, task)

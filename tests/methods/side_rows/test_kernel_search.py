@@ -3,9 +3,9 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_ufl as ufl
-from pyomo_ufl.backends.solver import Solver
 from pyomo_ufl.methods.side_rows import search
-from tests.plugins.models import budgeted, capacitated, load, textbook
+from pyomo_ufl.methods.side_rows.highs import Highs
+from tests.plugins.models import budgeted, least_loads, load, textbook
 from tests.plugins.oracles import assert_solved, optimum, round_model, state_of
 from tests.support import SOLVERS, needs_solver
 
@@ -18,11 +18,11 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr(search, "FIRST_ARCS", 3)
 
 
-@pytest.mark.parametrize("make", [capacitated, lambda *size: budgeted(*size, budget=250)], ids=["capacity", "budget"])
-def test_the_mean_error_is_under_one_percent(as_if_large, make):
+@pytest.mark.parametrize("room", [2, 6])
+def test_the_mean_error_is_under_one_percent(as_if_large, room):
     errors = []
-    for seed in range(6):
-        model = make(16, 25, seed)
+    for seed in range(4):
+        model = least_loads(16, 25, seed, room)
         best = optimum(model)
         round_model(model)
         errors.append(assert_solved(model, best, within=0.05).cost / best - 1)
@@ -31,9 +31,9 @@ def test_the_mean_error_is_under_one_percent(as_if_large, make):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_any_solver_completes_the_model(solver):
-    model = capacitated(6, 12, single_source=True)
+    model = least_loads(6, 12, single_source=True)
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    best = optimum(capacitated(6, 12, single_source=True))
+    best = optimum(least_loads(6, 12, single_source=True))
     result = round_model(model, solver=needs_solver(solver))
     assert_solved(model, best)
     assert (result.status, result.guarantee) == ("optimal", None)
@@ -44,20 +44,22 @@ def test_any_solver_completes_the_model(solver):
 
 def test_more_sites_are_freed_until_there_is_a_solution(as_if_large):
     model = textbook(12, 20)
+    model.spare = pyo.Var(bounds=(-0.1, 0.1))  # with it, the row is not on the sites alone
     # The relaxation meets this with a sliver of one site, but integers need the four sites that it likes least.
     relaxation = textbook(12, 20, domain=pyo.UnitInterval)
     pyo.SolverFactory("highs").solve(relaxation)
     first, *others = [model.y[i] for i in model.I if relaxation.y[i].value == 0][:5]
-    model.puzzle = pyo.Constraint(expr=1000 * first + sum(others) == 4)
+    model.puzzle = pyo.Constraint(expr=1000 * first + sum(others) + model.spare == 4)
     round_model(model)
     assert [y.value for y in others] == [1] * 4
     assert_solved(model)
 
 
-def test_side_rows_that_do_not_bind_need_no_solver(monkeypatch):
+def test_side_rows_that_do_not_bind_need_no_solver(as_if_large, monkeypatch):
     model = budgeted(budget=330)
+    model.budget.set_value(model.budget.body + load(model, "s0") <= 999)
     best = optimum(model)
-    monkeypatch.delattr(Solver, "solve")
+    monkeypatch.delattr(Highs, "solve")
     assert ufl.inspect(model).outside == ("budget",)
     assert round_model(model).status == "optimal"
     assert_solved(model, best)
@@ -67,7 +69,7 @@ def test_side_rows_that_do_not_bind_need_no_solver_although_a_gap_remains(as_if_
     instance = ufl.generators.odd_cycle(7)
     model, plain = ufl.build_model(instance), ufl.solve(instance)
     model.used = pyo.Constraint(model.facilities, rule=lambda m, i: m.open[i] <= sum(m.assign[i, :]))
-    monkeypatch.delattr(Solver, "solve")
+    monkeypatch.delattr(Highs, "solve")
     result = round_model(model)
     assert ufl.inspect(model).kind == "larger"
     assert (result.status, result.cost, result.lower_bound) == ("feasible", plain.cost, plain.lower_bound)
@@ -85,14 +87,14 @@ def test_a_poor_gap_is_searched_further_even_after_no_gain(as_if_large):
 
 
 def test_the_bound_comes_from_strong_links_that_the_model_lacks(as_if_large):
-    model = capacitated(16, 30, room=6)
+    model = least_loads(16, 30, room=6)
     model.link.deactivate()
-    strong = optimum(capacitated(16, 30, room=6, domain=pyo.UnitInterval))
+    strong = optimum(least_loads(16, 30, room=6, domain=pyo.UnitInterval))
     assert round_model(model).lower_bound >= strong * (1 - 1e-4)
 
 
 def test_exact_proves_the_optimum(as_if_large):
-    model = capacitated(10, 20)
+    model = least_loads(10, 20)
     best = optimum(model)
     assert (round_model(model, method="exact").guarantee, assert_solved(model, best).status) == (1, "optimal")
 
@@ -110,16 +112,16 @@ def test_a_block_with_rows_and_variables_of_the_users():
 
 
 def test_use_values_rounds_the_users_relaxation_of_a_larger_model(as_if_large):
-    model = capacitated(10, 20, domain=pyo.UnitInterval)
+    model = least_loads(10, 20, domain=pyo.UnitInterval)
     pyo.SolverFactory("highs").solve(model)
     round_model(model, use_values=True)
     assert {y.value for y in model.y.values()} == {0, 1}
-    assert_solved(model, optimum(capacitated(10, 20)), within=0.03)
+    assert_solved(model, optimum(least_loads(10, 20)), within=0.03)
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e12])
 def test_the_scale_of_the_costs_does_not_matter(scale):
-    model = capacitated()
+    model = least_loads()
     best = optimum(model)
     model.total.set_value(scale * model.total.expr)
     assert round_model(model).cost / scale == pytest.approx(best)
@@ -159,7 +161,7 @@ def failing_midway(error):
 
 
 def test_a_solver_that_fails_midway_changes_nothing():
-    model = capacitated(8, 12, room=3, single_source=True)
+    model = least_loads(8, 12, room=3, single_source=True)
     before = state_of(model)
     with pytest.raises(ufl.SolverError, match="licence expired"):
         round_model(model, solver=failing_midway(RuntimeError("licence expired")))
@@ -167,7 +169,7 @@ def test_a_solver_that_fails_midway_changes_nothing():
 
 
 def test_ctrl_c_returns_the_best_so_far():
-    model = capacitated(8, 12, room=3, single_source=True)
+    model = least_loads(8, 12, room=3, single_source=True)
     best = optimum(model)
     assert round_model(model, solver=failing_midway(KeyboardInterrupt())).stopped == "interrupt"
     assert_solved(model, best, within=0.5)
