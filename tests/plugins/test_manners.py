@@ -2,6 +2,7 @@
 
 import io
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,6 +10,7 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as NewSolverFactory
 
 import pyomo_ufl as ufl
+from pyomo_ufl.methods.side_rows import search
 from pyomo_ufl.plugins.foreign import sort_options
 from pyomo_ufl.recognition.solving import request
 from tests.plugins.models import budgeted, capacitated, least_loads, median, textbook
@@ -223,3 +225,25 @@ def test_the_time_limit_cuts_the_reading_short(monkeypatch):
     with pytest.raises(ufl.SolverError, match="before the model was read"):
         round_model(model, time_limit=0)
     assert state_of(model) == before
+
+
+@pytest.mark.parametrize("is_optional", [False, True])
+def test_the_solver_closes_the_gap_that_our_own_work_leaves_on_a_covering(monkeypatch, is_optional):
+    near, m = np.random.default_rng(1).random((40, 25)) < 0.2, pyo.ConcreteModel()
+    m.y, m.covered = pyo.Var(range(25), domain=pyo.Binary), pyo.Var(range(40), domain=pyo.Binary)
+    m.near = pyo.Constraint(
+        range(40), rule=lambda m, j: sum(m.y[i] for i in m.y if near[j, i]) >= (m.covered[j] if is_optional else 1)
+    )
+    m.total = pyo.Objective(expr=sum((1 + i / 97) * m.y[i] for i in m.y) - int(is_optional) * sum(m.covered.values()))
+    rough = []
+
+    def without_proof(instance, *_, **options):
+        result = ufl.solve(instance)
+        rough.append(replace(result, method="exact", lower_bound=result.lower_bound - 1))
+        return rough[-1]
+
+    monkeypatch.setattr(request, "solve", without_proof)
+    monkeypatch.setattr(search, "FEW_VARIABLES", 0)
+    pyo.assert_optimal_termination(solve(m))
+    assert [result.status for result in rough] == ["feasible"]
+    assert_solved(m, optimum(m))

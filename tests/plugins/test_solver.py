@@ -7,7 +7,7 @@ from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondi
 from pyomo.contrib.solver.common.util import NoDualsError, NoOptimalSolutionError, NoSolutionError
 
 import pyomo_ufl as ufl
-from tests.plugins.models import capacitated, textbook
+from tests.plugins.models import capacitated, least_loads, textbook
 from tests.plugins.oracles import assert_solved, optimum, state_of
 from tests.support import needs_solver
 
@@ -118,7 +118,7 @@ def test_a_time_limit_gives_the_best_so_far_or_else_nothing(with_gap):
     results = pyo.SolverFactory("ufl").solve(with_gap, timelimit=0)
     assert results.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
     assert assert_solved(with_gap, optimum(with_gap), within=9).stopped == "time limit"
-    results = NewSolverFactory("ufl").solve(capacitated(room=1.1), time_limit=0)
+    results = NewSolverFactory("ufl").solve(least_loads(room=1.1), time_limit=0)
     assert (results.termination_condition.name, results.solution_status.name) == ("maxTimeLimit", "noSolution")
 
 

@@ -15,6 +15,7 @@ from pyomo_ufl.data.program import Program
 from pyomo_ufl.data.result import Result
 from pyomo_ufl.errors import InfeasibleError, SolverError, TooLargeError, warn
 from pyomo_ufl.methods.side_rows import Goal, KernelSearch, SitedProgram
+from pyomo_ufl.methods.solve import BOUNDED
 from pyomo_ufl.recognition.network import NONE
 from pyomo_ufl.recognition.solving.request import Found, TooLate, Wishes
 from pyomo_ufl.recognition.structure import Structure
@@ -36,7 +37,8 @@ def solve_structure(structure: Structure, wishes: Wishes, given: Floats | None =
             search.best.consider(found.x)
             _until_stopped(search, lambda: search.start_from(held))
             found = _with_held(found, search)
-        return found
+        if not _is_solvers_turn(structure, wishes, found.result):
+            return found
 
     def work() -> None:
         if held is not None:
@@ -79,6 +81,8 @@ def _solve_instance(structure: Structure, wishes: Wishes, given: Floats | None, 
             return replace(wishes, method="auto" if wishes.goal else wishes.method).solve(
                 instance, structure.offset, CORE_SHARE
             )
+        if _is_compact(structure, wishes):
+            return wishes.solve(instance, structure.offset, 2 * CORE_SHARE, **{BOUNDED: True})
         return wishes.solve(
             instance, structure.offset, **({} if given is None else {"fractional": structure.openings_of(given)})
         )
@@ -89,6 +93,18 @@ def _solve_instance(structure: Structure, wishes: Wishes, given: Floats | None, 
         if wishes.is_named:
             raise
     return None
+
+
+def _is_compact(structure: Structure, wishes: Wishes) -> bool:
+    """A covering model is smaller than its instance. A solver may close the gap that our bounded work leaves there."""
+    if wishes.method is not None or wishes.is_named or structure.core is None or structure.has_levels:
+        return False
+    return len(structure.core.routes.client) > structure.written.width
+
+
+def _is_solvers_turn(structure: Structure, wishes: Wishes, result: Result) -> bool:
+    is_met = (wishes.goal or Goal()).is_met(result.cost, result.lower_bound)
+    return _is_compact(structure, wishes) and not is_met and result.stopped != "interrupt"
 
 
 def _checked(structure: Structure, result: Result) -> Found | None:
@@ -125,7 +141,7 @@ def _is_settled_by(first: Result, structure: Structure, wishes: Wishes, search: 
         return True
     if first.method == "auto" and not best.meets(goal):
         return _is_settled_by(wishes.solve(structure.instance, structure.offset), structure, wishes, search)
-    return True
+    return best.meets(goal) or not structure.is_exact
 
 
 def _until_stopped(search: KernelSearch, work: Callable[[], None]) -> str | None:
