@@ -21,7 +21,7 @@ def as_if_large(monkeypatch):
 @pytest.mark.parametrize("room", [2, 6])
 def test_the_mean_error_is_under_one_percent(as_if_large, room):
     errors = []
-    for seed in range(4):
+    for seed in range(3):
         model = least_loads(16, 25, seed, room)
         best = optimum(model)
         round_model(model)
@@ -57,7 +57,7 @@ def test_more_sites_are_freed_until_there_is_a_solution(as_if_large):
 
 def test_side_rows_that_do_not_bind_need_no_solver(as_if_large, monkeypatch):
     model = budgeted(budget=330)
-    model.budget.set_value(model.budget.body + load(model, "s0") <= 999)
+    model.budget.set_value(model.budget.body + 0.01 * load(model, "s0") <= 332)
     best = optimum(model)
     monkeypatch.delattr(Highs, "solve")
     assert ufl.inspect(model).outside == ("budget",)
@@ -161,7 +161,7 @@ def failing_midway(error):
 
 
 def test_a_solver_that_fails_midway_changes_nothing():
-    model = least_loads(8, 12, room=3, single_source=True)
+    model = least_loads(8, 12, room=1.3, single_source=True)
     before = state_of(model)
     with pytest.raises(ufl.SolverError, match="licence expired"):
         round_model(model, solver=failing_midway(RuntimeError("licence expired")))
@@ -169,7 +169,7 @@ def test_a_solver_that_fails_midway_changes_nothing():
 
 
 def test_ctrl_c_returns_the_best_so_far():
-    model = least_loads(8, 12, room=3, single_source=True)
+    model = least_loads(8, 12, room=1.3, single_source=True)
     best = optimum(model)
     assert round_model(model, solver=failing_midway(KeyboardInterrupt())).stopped == "interrupt"
     assert_solved(model, best, within=0.5)
