@@ -12,6 +12,7 @@ from common import timed
 import pyomo_ufl as ufl
 
 PLANTS, DEPOTS, CLIENTS = 8, 30, 300
+HIGHS_SECONDS = 15
 
 
 def network(seed=0):
@@ -33,8 +34,9 @@ def network(seed=0):
 
 
 def by_highs(model):
-    pyo.SolverFactory("highs").solve(model)
-    return pyo.value(next(model.component_data_objects(pyo.Objective)))
+    """The optimum, or None if the time runs out."""
+    results = pyo.SolverFactory("highs").solve(model, load_solutions=False, timelimit=HIGHS_SECONDS)
+    return results.problem.upper_bound if pyo.check_optimal_termination(results) else None
 
 
 def main(names):
@@ -44,11 +46,9 @@ def main(names):
     for name in names or variants:
         instance = plain.replace(**variants[name])
         (result, ours), (optimum, theirs) = timed(ufl.solve, instance), timed(by_highs, ufl.build_model(instance))
-        excess = result.cost / optimum - 1
-        print(
-            f"| {name} | {excess:z.3%} | {result.gap:.3%} | {ours:.3f} | {theirs:.1f} | {theirs / ours:.0f} |",
-            flush=True,
-        )
+        excess, over = ("", "over ") if optimum is None else (f"{result.cost / optimum - 1:z.3%}", "")
+        times = f"{ours:.3f} | {over}{theirs:.1f} | {over}{theirs / ours:.0f}"
+        print(f"| {name} | {excess} | {result.gap:.3%} | {times} |", flush=True)
 
 
 if __name__ == "__main__":

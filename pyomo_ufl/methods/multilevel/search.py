@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_ufl._support.arrays import Mask
+from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.data import limits
 from pyomo_ufl.data.detours import CLOSED, Clients, Sites, clients_of
@@ -39,12 +39,13 @@ class MultilevelSearch:
 
     def __init__(self, run: Run, network: Network, sites: Sites) -> None:
         self._run, self._network, self._sites, self._clock = run, network, sites, run.settings.clock
-        self._clients = np.arange(len(network.weight))
+        self._clients: Ints = np.arange(len(network.weight))
         is_large = network.hops[0].most_links() > MERGED_LINKS and len(self._clients) > FINER * FIRST_GROUPS
         self._starts_merged = is_large or not self.fits(len(self._clients))
         self._latest: tuple[Stage, MultilevelAscent] | None = None
         self._stages = list[Stage]()
-        self._group, self._base = self._clients, np.zeros(len(self._clients))  # those of the latest stage
+        self._group: Ints = self._clients  # these two are the latest stage's
+        self._base = np.zeros(len(self._clients))
 
     @property
     def is_merged(self) -> bool:
@@ -126,9 +127,10 @@ class MultilevelSearch:
     def _climb(self, groups: Groups | None, work: float) -> tuple[Stage, MultilevelAscent]:
         network, run, group = self._network, self._run, groups.of if groups else self._clients
         base = LEAN * run.view.route(self.feasible_solution())[1] if groups else np.zeros(len(group))
-        origin, weight = np.empty(group.max() + 1, int), np.bincount(group, network.demand)
+        weight: Floats = np.bincount(group, network.demand).astype(float)
+        origin = np.empty(len(weight), int)
         origin[group], coarse = self._group, self._latest and self._latest[1]
-        radius = coarse and 2 * headroom(coarse.prices[origin] * coarse.shares(weight, origin))
+        radius = 2 * headroom(coarse.prices[origin] * coarse.shares(weight, origin)) if coarse else None
         if groups:
             clients = merged_clients(network, group, base, radius)
         elif not coarse and np.array_equal(self._sampled.clients.weight, weight):
