@@ -42,9 +42,9 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def warm_up():
+def warm_up(methods=("auto", "li", "exact")):
     """Compile or load the kernels, and import the solver."""
-    for method in ("auto", "li", "exact"):
+    for method in methods:
         ufl.solve(ufl.generators.projective_plane(3, noise=0.1), method)
 
 
@@ -73,5 +73,7 @@ def textbook(instance, relax=False, time_limit=None):
 
 
 def yardstick():
-    """T: the seconds that the textbook model takes on MED 500-100."""
+    """T: the seconds that the textbook model takes on MED 500-100. A series of runs may share it through UFL_T."""
+    if "UFL_T" in os.environ:
+        return float(os.environ["UFL_T"])
     return timed(textbook, ufl.read(data_folder() / "kmedian_med" / "500-100"))[1]

@@ -42,6 +42,12 @@ class Costs(ABC):
     def restrict(self, facilities: Ints, clients: Ints) -> "Costs":
         """The costs between these facilities and these clients, renumbered from 0."""
 
+    def of_facilities(self, facilities: Ints) -> "Costs":
+        """The same for every client, whose order is not worked out again."""
+        narrowed = self.restrict(facilities, np.arange(self.shape[1]))
+        narrowed.client_order = self.client_order
+        return narrowed
+
     @abstractmethod
     def reach_classes(self) -> Ints:
         """A number for each client, shared only by clients that the same facilities can reach."""
@@ -158,11 +164,27 @@ def smallest(rows: Floats, count: int) -> tuple[Ints, Floats]:
     if count == 1:
         order = rows.argmin(axis=1)[:, None]
     elif 2 * count >= rows.shape[1]:
-        order = rows.argsort(axis=1)[:, :count]
+        order, values = _sorted(rows)
+        return order[:, :count], values[:, :count]
     else:
         order = rows.argpartition(count - 1, axis=1)[:, :count]
         order = np.take_along_axis(order, np.take_along_axis(rows, order, axis=1).argsort(axis=1), axis=1)
     return order, np.take_along_axis(rows, order, axis=1)
+
+
+def _sorted(rows: Floats) -> tuple[Ints, Floats]:
+    """Sorting numbers is far quicker than ``argsort``, so each carries its position in its last bits."""
+    last_bits = (1 << rows.shape[1].bit_length()) - 1
+    keys = np.minimum(rows, np.finfo(float).max, order="C")
+    order = keys.view(np.int64)
+    order &= ~last_bits
+    order |= np.arange(rows.shape[1])
+    keys.sort(axis=1)
+    order &= last_bits
+    values = rows.take(order + rows.shape[1] * np.arange(len(rows))[:, None])
+    if (unsorted := (values[:, 1:] < values[:, :-1]).any(axis=1)).any():  # they differ in those bits alone
+        order[unsorted], values[unsorted] = rows[unsorted].argsort(axis=1), np.sort(rows[unsorted], axis=1)
+    return order, values
 
 
 def step_up(hop: Costs, onward: Floats) -> tuple[Ints, Floats]:

@@ -49,6 +49,7 @@ class Search:
         self._ascent: Ascent | None = None
         self._penalised, self._depth = math.inf, DEPTH
         self.start: Start | None = None
+        self.enough = 0.0  # the gap at which the ascent stops
 
     def ascend(self, climbs: int = MOST_CLIMBS) -> Ascent:
         """Raise the bound until it meets a solution or stalls. Only the first call does any work."""
@@ -66,10 +67,13 @@ class Search:
             if run.is_proven:
                 return
             ascent.climb(self._target)
-            if not run.is_proven and (climb.bit_count() == 1 or climb == climbs or ascent.has_stalled(self._target)):
+            if not run.is_proven and (climb.bit_count() == 1 or climb == climbs or self._may_stop(ascent)):
                 self.round(self._fractional(), among=ascent.promising())
-                if ascent.has_stalled(self._target):
+                if self._may_stop(ascent):
                     return
+
+    def _may_stop(self, ascent: Ascent) -> bool:
+        return ascent.has_stalled(self._target) or self._run.gap < self.enough
 
     def round(self, fractional: Fractional, among: Mask | None = None) -> None:
         """One draw of A1, improved by local search."""

@@ -28,7 +28,8 @@ FIRST_ARCS, GROWTH = 400_000, 5  # the links below the prices that successive st
 ALL_CLIENTS_ARCS = 10_000_000  # from here on, only the facilities are thinned
 CLIENTS_PER_FACILITY = 9
 MOST_STAGES = 7
-GOOD_GAP = 2e-3
+ASCENT_SHARE = 0.08
+GOOD_GAP, CHEAP_CHECK = 2e-3, 80_000_000  # a check of more links than that makes a wider gap good enough
 FAIR_GAP = 1e-2  # enough, once a stage has hardly narrowed it
 
 
@@ -54,10 +55,11 @@ class Stage(OneLevelRun):
 
     def solve(self, effort: float, climbs: int | None = None) -> None:
         """Afterwards only what the next stage needs is kept."""
+        if not self.is_whole:  # most of the gap comes from the sample, and no ascent can close that
+            self.search.enough = ASCENT_SHARE * min(self.whole.gap, 0.1)
         ascent = self.search.ascend() if climbs is None else self.search.ascend(climbs)
         self.search.intensify(effort)
-        demand = self.view.demand
-        self.unit_prices = np.divide(ascent.prices, demand, out=np.zeros(len(demand)), where=demand > 0)
+        self.unit_prices = _per_unit(ascent.prices, self.view.demand)
         self.reach, self.support = self.lists.arcs.counts_below(self.unit_prices), self.lifted(ascent.y > 0.02)
         self.forget_lists()
         if not self.has_all_clients and self.best is not None and self.whole.consider(self.lifted(self.best)) == np.inf:
@@ -117,7 +119,8 @@ def refine(run: OneLevelRun) -> None:
         if (stage := following).is_whole:
             return
         offers = _check(run, stage)
-        if run.gap * effort < (FAIR_GAP if stage.has_all_clients and run.gap > 0.7 * gap_before else GOOD_GAP):
+        good_gap = min(GOOD_GAP * max(1, _all_arcs(run, stage) / CHEAP_CHECK), FAIR_GAP)
+        if run.gap * effort < (FAIR_GAP if stage.has_all_clients and run.gap > 0.7 * gap_before else good_gap):
             return
         if arcs < ALL_CLIENTS_ARCS or run.gap * effort > FAIR_GAP or _all_arcs(run, stage) <= limits.WORKING_ARCS:
             arcs = min(GROWTH * arcs, limits.WORKING_ARCS)
@@ -198,6 +201,12 @@ def _check(run: OneLevelRun, stage: Stage) -> Floats:
     view = run.view
     prices = view.demand * np.maximum(stage.unit_prices[stage.group_of], view.shortest[1])
     offers = view.costs.offers(prices, view.demand, run.settings.clock)
-    for bound, proof in checked_bounds(view, prices, offers, run.settings.clock):
+    plan = stage.lifted(stage.feasible_solution()) if run.best is None else run.best
+    for bound, proof in checked_bounds(view, prices, offers, plan, run.settings.clock):
         run.prove(bound, proof)
+    stage.unit_prices = _per_unit(proof, view.demand)[stage.members]
     return offers
+
+
+def _per_unit(prices: Floats, demand: Floats) -> Floats:
+    return np.divide(prices, demand, out=np.zeros(len(demand)), where=demand > 0)
