@@ -69,6 +69,15 @@ def test_the_map_of_the_paper_names_real_tests():
     assert [name for name in named if f"def {name}" not in sources] == []
 
 
+def test_the_files_and_functions_that_the_pages_name_exist():
+    text = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("paper.md", "contributing.md"))
+    named = re.findall(r"`(\w+/[\w/]+\.py)`(?:: `(\w+)`)?", text)
+    assert named
+    for path, function in named:
+        file = ROOT / path if (ROOT / path).exists() else ROOT / "pyomo_ufl" / path
+        assert f"def {function}" in file.read_text(encoding="utf-8") or not function
+
+
 def test_the_api_page_names_every_export():
     page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     names = [*ufl.__all__, *ufl.lemmas.__all__, *ufl.paper.__all__, *ufl.generators.__all__]

@@ -39,7 +39,9 @@ def checked_bounds(
         turn = np.random.default_rng(passes).exponential(size=len(overpaid)) * (excess.max() / excess[overpaid])
         watched = np.sort(overpaid[np.argsort(turn)[: WATCHED * is_open.sum()]])
         prices = _repaired(view, prices, watched, offers[watched], due, region, clock)
-        offers[overpaid] = view.costs.of_facilities(overpaid).offers(prices, view.demand, clock)  # the others get no more
+        offers[overpaid] = view.costs.of_facilities(overpaid).offers(
+            prices, view.demand, clock
+        )  # the others get no more
 
 
 def _repaired(

@@ -78,7 +78,9 @@ class Search:
     def round(self, fractional: Fractional, among: Mask | None = None) -> None:
         """One draw of A1, improved by local search."""
         start = self._lottery(fractional, 1.0).draw(self._run.settings.rng)
-        self._keep(self._neighbourhood(None if among is None else among | start).search(start))
+        found = self._neighbourhood(None if among is None else among | start).search(start)
+        if found.cost < self._run.cost or self._problem.lists.is_cut.any():  # whole lists never overrate a cost
+            self._keep(found)
 
     def descend(self, start: Mask) -> Mask:
         return self._neighbourhood(None).search(start).is_open
@@ -112,7 +114,9 @@ class Search:
             * np.clip(WORK_PER_ARC * len(problem.lists.arcs.end) * min(1, self._gap() / NARROW_GAP), WORK, MOST_WORK)
         )
         if run.best is not None:
-            found = neighbourhood.search(run.best, kicks=2 * kicks, work=work, temperature=self._heat(run.best) / 4)
+            # On a large instance no fresh start can catch up with the best solution.
+            first_kicks = (16 if ascent.is_large else 2) * kicks
+            found = neighbourhood.search(run.best, kicks=first_kicks, work=work, temperature=self._heat(run.best) / 4)
             work -= found.work
             self._keep(found)
         while work > 0 and not run.is_proven:

@@ -18,7 +18,7 @@ from pyomo_ufl.data.view import View
 from pyomo_ufl.errors import TooLargeError
 from pyomo_ufl.methods.one_level.repair import with_nearest
 from pyomo_ufl.methods.one_level.run import OneLevelRun
-from pyomo_ufl.methods.one_level.search import Start
+from pyomo_ufl.methods.one_level.search import MOST_CLIMBS, Start
 from pyomo_ufl.relaxation.checking import checked_bounds
 from pyomo_ufl.search.run import Settings
 
@@ -53,15 +53,23 @@ class Stage(OneLevelRun):
         best = self.whole.forced if self.whole.best is None else self.whole.best
         self.search.start = Start(self.view.demand * last.unit_prices[ancestor], best[self.chosen])
 
-    def solve(self, effort: float, climbs: int | None = None) -> None:
-        """Afterwards only what the next stage needs is kept."""
+    def ascend(self, climbs: int = MOST_CLIMBS) -> None:
         if not self.is_whole:  # most of the gap comes from the sample, and no ascent can close that
             self.search.enough = ASCENT_SHARE * min(self.whole.gap, 0.1)
-        ascent = self.search.ascend() if climbs is None else self.search.ascend(climbs)
-        self.search.intensify(effort)
+        ascent = self.search.ascend(climbs)
         self.unit_prices = _per_unit(ascent.prices, self.view.demand)
         self.reach, self.support = self.lists.arcs.counts_below(self.unit_prices), self.lifted(ascent.y > 0.02)
+        self._hand_in()
+
+    def improve(self, effort: float) -> None:
+        """Search on, and then keep only what the next stage needs."""
+        before = self.cost
+        self.search.intensify(effort)
         self.forget_lists()
+        if self.cost < before:
+            self._hand_in()
+
+    def _hand_in(self) -> None:
         if not self.has_all_clients and self.best is not None and self.whole.consider(self.lifted(self.best)) == np.inf:
             self.whole.consider(with_nearest(self.whole.view, self.lifted(self.best)))
 
@@ -92,7 +100,7 @@ def sketch(run: OneLevelRun) -> Stage:
     facilities, clients = _sizes(run.view, SKETCH_LINKS)
     load = np.bincount(run.view.shortest[0][:, 0], run.view.demand, len(run.forced))
     stage = Stage(run, _topped_up(run.forced, facilities, load + (load.mean() or 1), settings), clients, settings)
-    stage.solve(effort=0, climbs=4)
+    stage.ascend(climbs=4)
     return stage
 
 
@@ -101,7 +109,7 @@ def forecast_arcs(run: OneLevelRun) -> float:
     stage, links, arcs = run.sketch, math.prod(run.view.costs.shape), FIRST_ARCS
     while stage.density * links > limits.NEAREST_ARCS and stage.reach.mean() < 8 and arcs < ALL_CLIENTS_ARCS:
         stage, arcs = _next_stage(run, stage, None, arcs), GROWTH * arcs
-        stage.solve(effort=0, climbs=2)
+        stage.ascend(climbs=2)
     return stage.density * links
 
 
@@ -111,19 +119,26 @@ def refine(run: OneLevelRun) -> None:
     for _ in range(MOST_STAGES):
         gap_before, following = run.gap, _next_stage(run, stage, offers, arcs)
         try:
-            following.solve(effort * min(1, arcs / ALL_CLIENTS_ARCS))
+            following.ascend()
+            offers = None if following.is_whole else _check(run, following)
+            following.improve(effort * _search_share(following, arcs))
         except TooLargeError:  # a few clients with very long lists can escape the forecast
             following.forget_lists()
             arcs = min(arcs, int(stage.density * math.prod(following.view.costs.shape))) // 3
             continue
         if (stage := following).is_whole:
             return
-        offers = _check(run, stage)
         good_gap = min(GOOD_GAP * max(1, _all_arcs(run, stage) / CHEAP_CHECK), FAIR_GAP)
         if run.gap * effort < (FAIR_GAP if stage.has_all_clients and run.gap > 0.7 * gap_before else good_gap):
             return
         if arcs < ALL_CLIENTS_ARCS or run.gap * effort > FAIR_GAP or _all_arcs(run, stage) <= limits.WORKING_ARCS:
             arcs = min(GROWTH * arcs, limits.WORKING_ARCS)
+
+
+def _search_share(stage: Stage, arcs: int) -> float:
+    """Merged clients make each move cheap, so a stage with most of the facilities is the best place to search."""
+    merging = len(stage.whole.view.clients) / len(stage.members)
+    return max(min(1, arcs / ALL_CLIENTS_ARCS), min(float(stage.chosen.mean()) ** 2 * merging, 4))
 
 
 def _all_arcs(run: OneLevelRun, stage: Stage) -> float:
