@@ -105,7 +105,7 @@ class GraphCosts(Costs):
             for part in np.split(clients, range(batch, len(clients), batch)):
                 clock.check()
                 sources = self.client_nodes[part].astype(np.int64)
-                add_offers_in_graph(*self._edges, sources, radius[part], demand[part], offers)
+                add_offers_in_graph(self._edges, sources, radius[part], demand[part], LANES, offers)
             return offers[self.facility_nodes]
 
         return np.sum(in_parallel(offers_of, np.array_split(self.client_order, 8)), axis=0)

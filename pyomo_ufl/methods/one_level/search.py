@@ -23,15 +23,16 @@ from pyomo_ufl.search.run import Run
 
 MOST_CLIMBS = 80
 WORKERS = 2  # not the number of threads, which must not change the result
-WORK = 250_000_000  # arcs that each worker may read: about a second
+WORK = 240_000_000  # arcs that each worker may read: about a second, and up to twice that with many facilities
 WORK_PER_ARC = 250  # more on large instances: about as much as the ascent takes
+MOST_WORK = 3_000_000_000
 AGREEMENTS = 6  # independent searches that must end at the best cost before we believe it
 NARROW_GAP = 3e-3  # below it, one round of agreement will do
 CLOSABLE_GAP = 1e-4
 HEAT = 2.0  # the first temperature, in gaps for each open facility
+KICKS_PER_OPEN = 12
 FEW_NODES = 15
 DEPTH = 3.0  # how far the search looks along a list, in multiples of the links below a price
-MOST_WORK = 3_000_000_000
 
 
 class Start(NamedTuple):
@@ -100,50 +101,65 @@ class Search:
             branch(self._run, self._problem, ascent.prices, int(effort * FEW_NODES))
 
     def _search(self, ascent: Ascent, effort: float) -> None:
-        """Kick the best solution; then search afresh for ever longer, until the searches agree or the work runs out."""
-        run, problem = self._run, self._problem
-        fixed = fixing(problem, ascent.prices, self._target)
-        candidates = fixed.may_open
-        if ascent.is_large and run.best is not None:  # the others seldom help, and would triple the memory
-            candidates &= (ascent.y > 0.005) | run.best
-        neighbourhood, fractional = self._deep_neighbourhood(candidates), self._fractional()
-        lotteries = [self._lottery(fractional, gamma) for gamma in (1.0, GAMMA_0)]
-        kicks, agreements = int((candidates & ~fixed.must_open).sum()) + 1, 0
-        work = int(
-            effort
-            * np.clip(WORK_PER_ARC * len(problem.lists.arcs.end) * min(1, self._gap() / NARROW_GAP), WORK, MOST_WORK)
-        )
+        """Kick the best solution; then search afresh, until the searches agree or the work runs out."""
+        run = self._run
+        candidates, kicks = self._candidates(ascent)
+        neighbourhood, work, agreements = self._deep_neighbourhood(candidates), self._work(effort), 0
         if run.best is not None:
-            # On a large instance no fresh start can catch up with the best solution.
-            first_kicks = (16 if ascent.is_large else 2) * kicks
+            to_beat, first_kicks = self._target, (16 if ascent.is_large else 2) * kicks  # there, no fresh start pays
             found = neighbourhood.search(run.best, kicks=first_kicks, work=work, temperature=self._heat(run.best) / 4)
             work -= found.work
-            self._keep(found)
-        while work > 0 and not run.is_proven:
-            if agreements >= effort * (AGREEMENTS if self._gap() > NARROW_GAP else WORKERS):
-                return
-            problem.lists.clock.check()
-            kicks, to_beat = 2 * kicks, self._target
-            attempt = partial(self._attempt, neighbourhood, lotteries, kicks, work)
+            agreements = WORKERS * (_is_same(self._keep(found), to_beat) and self._gap() > NARROW_GAP)
+        lotteries = [self._lottery(self._fractional(), gamma) for gamma in (1.0, GAMMA_0)]
+        kicks, draws = 2 * kicks, kicks // (4 if self._gap() > NARROW_GAP else 32)
+        while work > 0 and not run.is_proven and agreements < effort * self._agreements_needed():
+            self._problem.lists.clock.check()
+            to_beat, attempt = self._target, partial(self._attempt, neighbourhood, lotteries, draws, kicks, work)
             results = in_parallel(attempt, run.settings.rng.spawn(WORKERS))
             costs = [self._keep(found) for found in results]
-            agreements *= _is_same(self._target, to_beat)
-            agreements += sum(_is_same(self._target, cost) for cost in costs)
+            agreeing = sum(_is_same(self._target, cost) for cost in costs)
+            agreements = agreements * _is_same(self._target, to_beat) + agreeing
             work -= max(found.work for found in results)
-            if any(
-                abs(found.cost - cost) > 0.01 * self._heat(found.is_open)
-                for found, cost in zip(results, costs, strict=True)
-            ):
+            if agreements == WORKERS or agreeing < WORKERS:  # a round that only confirms calls for no longer ones
+                kicks, draws = 2 * kicks, draws if agreeing == WORKERS else 2 * draws + 1
+            if any(map(self._is_misjudged, results, costs)):
                 self._depth *= 1.5
                 neighbourhood = self._deep_neighbourhood(candidates)
 
+    def _candidates(self, ascent: Ascent) -> tuple[Mask, int]:
+        """The facilities worth searching, and how many kicks it takes to try each choice about once."""
+        best, fixed = self._run.best, fixing(self._problem, ascent.prices, self._target)
+        candidates = fixed.may_open
+        if ascent.is_large and best is not None:  # the others seldom help, and would triple the memory
+            candidates &= (ascent.y > 0.005) | best
+        free = int((candidates & ~fixed.must_open).sum())
+        return candidates, 1 + (free if best is None else min(free, KICKS_PER_OPEN * int(best.sum())))
+
+    def _work(self, effort: float) -> int:
+        by_size = WORK_PER_ARC * len(self._problem.lists.arcs.end) * min(1, self._gap() / NARROW_GAP)
+        least = WORK * min(1 + len(self._problem.opening) / 1000, 2)
+        return int(effort * np.clip(by_size, least, MOST_WORK))
+
+    def _agreements_needed(self) -> int:
+        return AGREEMENTS if self._gap() > NARROW_GAP else WORKERS
+
+    def _is_misjudged(self, found: Found, cost: float) -> bool:
+        """Whether the lists were too short to show this solution's true cost."""
+        return abs(found.cost - cost) > 0.01 * self._heat(found.is_open)
+
     def _attempt(
-        self, neighbourhood: Neighbourhood, lotteries: list[Lottery], kicks: int, work: int, rng: np.random.Generator
+        self,
+        neighbourhood: Neighbourhood,
+        lotteries: list[Lottery],
+        draws: int,
+        kicks: int,
+        work: int,
+        rng: np.random.Generator,
     ) -> Found:
         """Anneal the best of many roundings. They find the deep, narrow optima that no walk between optima reaches."""
         best = neighbourhood.search(lotteries[0].draw(rng))
         spent = best.work
-        for draw in range(kicks // (8 if self._gap() > NARROW_GAP else 64)):
+        for draw in range(draws):
             if spent > work // 4 or self._problem.lists.clock.remaining <= 0:
                 break
             found = neighbourhood.search(lotteries[draw % len(lotteries)].draw(rng))
