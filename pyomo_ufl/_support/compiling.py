@@ -37,8 +37,17 @@ def kernel(function: Callable[P, T], **options: Any) -> Callable[P, T]:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the install nor the home directory is writable
+    except RuntimeError:  # as in ``can_cache``, for a folder that differs from this one
         return numba.njit(**options)(function)
+
+
+def can_cache() -> bool:
+    """False if neither the install nor the home directory is writable."""
+    try:
+        numba.njit(cache=True)(can_cache)
+    except RuntimeError:
+        return False
+    return True
 
 
 @functools.cache
@@ -113,16 +122,24 @@ def in_parallel(function: Callable[[Any], T], parts: Iterable[Any]) -> list[T]:
     return list(_pool(os.getpid(), thread_count()).map(function, parts))
 
 
-class _SayWhyWeWait(event.Listener):
-    said = False
+class _CompilingNotice(event.Listener):
+    """Says why a solve is slow to start, once in a process."""
+
+    is_due = True
 
     def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("pyomo_ufl"):
-            self.said = True
-            logger.warning("Compiling the numerical kernels. This happens once and takes some seconds.")
+        if self.is_due and started.data["dispatcher"].py_func.__module__.startswith("pyomo_ufl"):
+            self.is_due = False
+            logger.warning(
+                "Compiling the kernels that this solve needs, which takes some seconds. %s",
+                "They are kept for later runs; 'pyomo-ufl compile' does all of them now."
+                if can_cache()
+                else "To keep them for later runs, set NUMBA_CACHE_DIR to a folder that is writable.",
+            )
 
     def on_end(self, ended: event.Event) -> None:
         pass
 
 
-event.register("numba:compile", _SayWhyWeWait())
+notice = _CompilingNotice()
+event.register("numba:compile", notice)

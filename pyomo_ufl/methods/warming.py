@@ -1,0 +1,56 @@
+"""Small made-up solves that between them call every kernel, which is how numba learns the types to compile for."""
+
+from collections.abc import Callable
+
+import networkx as nx
+import numpy as np
+
+from pyomo_ufl._support.clock import Clock
+from pyomo_ufl.data import generators
+from pyomo_ufl.data.instance import Instance
+from pyomo_ufl.data.multilevel_instance import MultilevelInstance
+from pyomo_ufl.methods.solve import solve
+
+
+def _one_level() -> None:
+    hard = generators.projective_plane(5, noise=0.1)
+    for method in ("auto", "exact", "li", "myz"):
+        solve(hard, method)
+    solve(Instance(1, [[1, np.inf], [np.inf, 1]], demand=[1, 0]), "jms")
+    solve(generators.odd_cycle(101), "exact", effort=0)  # so many open sites go to the LP with cuts
+
+
+def _large() -> None:
+    roads = Instance.from_graph(nx.grid_2d_graph(50, 50), 40)
+    solve(roads, effort=0)
+    for instance in (roads, generators.odd_cycle(5)):
+        instance.view.costs.offers(instance.demand.copy(), instance.view.demand, Clock())
+
+
+def _several_levels() -> None:
+    rng = np.random.default_rng(0)
+    sites, clients = [rng.random((size, 2)) for size in (300, 10, 4)], rng.random((2000, 2))
+    solve(MultilevelInstance.from_points(sites, clients, [10, 20, 40], rates=[1, 0.5, 0.2]), effort=0.1)
+    hard = generators.projective_plane(3, noise=0.1)
+    network = MultilevelInstance([hard.opening_costs, [1, 1]], [hard.costs, 1 + rng.random((2, hard.shape[0]))])
+    for method in ("auto", "exact", "zhang", "acs"):
+        solve(network, method)
+
+
+def _capacities() -> None:
+    rng = np.random.default_rng(0)
+    tight = generators.random_points(15, 40, 3).replace(
+        demand=rng.integers(1, 9, 40), capacity=rng.integers(20, 60, 15)
+    )
+    solve(tight)
+    solve(tight.replace(single_source=True, max_open=6))
+    trunks = rng.random((3, 15))
+    solve(MultilevelInstance([3, 5], [tight.costs, trunks], demand=tight.demand, capacity=[tight.capacity, 150]))
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    "one level": _one_level,
+    "graphs and large instances": _large,
+    "several levels": _several_levels,
+    "capacities": _capacities,
+}
