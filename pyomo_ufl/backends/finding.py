@@ -29,8 +29,8 @@ def find(solver: Any) -> tuple[str, Any]:
         name = DEFAULT if solver is None else solver
         found = _by_name(name)
     elif callable(getattr(solver, "solve", None)) and not isinstance(solver, type):
-        name = getattr(solver, "name", None)
-        if not isinstance(name, str) or name.startswith("<"):
+        name = getattr(solver, "name", "")
+        if not isinstance(name, str) or not name or name.startswith("<"):
             name = next(kind.__name__ for kind in type(solver).__mro__ if not kind.__name__.startswith("Legacy"))
         found = solver if _is_available(solver) else None
     else:

@@ -72,16 +72,19 @@ class Clients(NamedTuple):
         if (is_kept := ends[self.end]).all():
             return self
         kept = np.flatnonzero(is_kept)
-        columns = (column[kept] for column in (self.end, self.cost, self.least, self.share))
-        return Clients(self.weight, np.searchsorted(kept, self.first_link), *columns, *self[6:])
+        return self._with_links(kept, np.searchsorted(kept, self.first_link))
 
     def among(self, rows: Ints) -> "Clients":
         """Only these clients. The offset stays that of all."""
         lengths = np.diff(self.first_link)[rows]
         first_link = np.append(0, lengths.cumsum())
         kept = np.arange(first_link[-1]) + np.repeat(self.first_link[rows] - first_link[:-1], lengths)
-        columns = (column[kept] for column in (self.end, self.cost, self.least, self.share))
-        return Clients(self.weight[rows], first_link, *columns, self.horizon[rows], self.floor[rows], *self[8:])
+        fewer = self._with_links(kept, first_link)
+        return fewer._replace(weight=self.weight[rows], horizon=self.horizon[rows], floor=self.floor[rows])
+
+    def _with_links(self, kept: Ints, first_link: Ints) -> "Clients":
+        end, cost, least, share = self.end[kept], self.cost[kept], self.least[kept], self.share[kept]
+        return self._replace(first_link=first_link, end=end, cost=cost, least=least, share=share)
 
 
 def sites_of(view: View, network: Network, forced: Mask) -> Sites:
@@ -169,4 +172,4 @@ def joined(network: Network, parts: Iterable[Clients]) -> Clients:
     weight, lengths, *others = map(np.concatenate, columns)
     rebate = -network.trunks.cost.min(initial=0) * len(network.hops)
     error = sum(errors) + BOUND_ERROR * 2 * float(rebate * weight.sum())
-    return Clients(weight, np.append(0, lengths.cumsum()), *others, sum(offsets), error)
+    return Clients._make((weight, np.append(0, lengths.cumsum()), *others, sum(offsets), error))

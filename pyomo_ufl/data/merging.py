@@ -79,7 +79,7 @@ def merged_clients(network: Network, group: Ints, base: Floats, radius: Floats |
             mean = np.where(cut_off > 0, np.inf, np.clip(summed / total[part, None], least, most))
             share = np.where(cut_off > 0, 1 - cut_off / total[part, None], np.fmin((most - mean) / (most - least), 1))
         near = None if radius is None else radius[part]
-        return sorted_rows(weight[part], least, longest_row(network, count), near, error, (mean, share))
+        return sorted_rows(weight[part].astype(float), least, longest_row(network, count), near, error, (mean, share))
 
     clients = joined(network, in_parallel(listed, chunks(np.arange(count), 8 * len(onward))))
     error = clients.error + BOUND_ERROR * float(network.demand @ np.abs(base))

@@ -78,7 +78,7 @@ def _in_turn(instances: list[Any], options: dict[str, Any]) -> list[Result | UFL
 
 def _solve_remotely(instance: Any, options: dict[str, Any]) -> Result:
     """The caller has the instance already, so it does not travel back."""
-    return dataclasses.replace(solve(instance, **options), instance=None)
+    return dataclasses.replace(solve(instance, **options), instance=None)  # type: ignore[arg-type]
 
 
 def _submit(executor: Executor, instance: Any, options: dict[str, Any]) -> Future[Result]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pyomo_ufl.recognition.solving import Wishes
 
 
-class Loader(SolutionLoader):  # type: ignore[misc]
+class Loader(SolutionLoader):
     """Duals take a further LP, which is solved when they are first asked for."""
 
     def __init__(self, model: Any, answer: "ModelAnswer | None", wishes: "Wishes", why_none: str) -> None:

@@ -140,7 +140,7 @@ def _attempt(model: Any, config: Any, wishes: "Wishes", results: Results) -> "Mo
     from pyomo_ufl.recognition import expressions, hints, read, structure_of
     from pyomo_ufl.recognition.solving import TooLate
 
-    endings = {
+    endings: dict[type[Exception], TerminationCondition] = {
         InfeasibleError: TerminationCondition.provenInfeasible,
         Unbounded: TerminationCondition.unbounded,
         TooLate: TerminationCondition.maxTimeLimit,

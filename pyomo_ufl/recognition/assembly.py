@@ -96,7 +96,7 @@ def _with_suppliers(first: Structure, routes: Routes, hints: Hints) -> Structure
     assert first.core is not None
     if (supplies := supply_links(layout, first.core, first.left_over)) is None:
         return None
-    links = GateRows(*map(np.concatenate, zip(layout.links, supplies, strict=True)))
+    links = GateRows._make(map(np.concatenate, zip(layout.links, supplies, strict=True)))
     sites = np.append(layout.sites, mask_of(supplies.row, program.height))
     try:
         ways = through_each_size(routes, gates_on(routes, links, sites), layout.places)

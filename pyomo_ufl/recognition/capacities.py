@@ -81,8 +81,8 @@ def _limits(layout: Layout, among: Outside) -> _Limits:
     program = layout.reduced
     is_flow = layout.network.flows & ~layout.sites
     is_number = ~is_flow & ~layout.sites & (program.lower == program.upper)
-    rows = among.rows & ~program.rows_with(~is_flow & ~layout.sites & ~is_number)
-    rows, columns = np.flatnonzero(rows), np.flatnonzero(among.columns & is_flow)
+    rows = np.flatnonzero(among.rows & ~program.rows_with(~is_flow & ~layout.sites & ~is_number))
+    columns = np.flatnonzero(among.columns & is_flow)
     matrix = csr_array(vstack([program.matrix[rows], eye_array(program.width, format="csr")[columns]]))
     taken = matrix @ np.where(is_number, program.lower, 0)
     ends = [np.append(program.row_lower[rows], program.lower[columns]) - taken]

@@ -55,7 +55,7 @@ def find_covering(program: Program, hints: Hints) -> Covering | None:
         return None
     rounded = sites & ~program.integer
     program, reduced = (with_binary(each, rounded, sites) for each in (program, reduced))
-    network, links = _network(program, clients), GateRows(*np.zeros((4, 0), int), np.zeros(0))
+    network, links = _network(program, clients), GateRows._make((*np.zeros((4, 0), int), np.zeros(0)))
     covers = _routes(reduced, clients, sites)
     layout = Layout(program, reduced, definitions, network, links, True, sites, rounded, covers=covers)
     uses = np.bincount(reduced.entries.column[is_client[reduced.entries.row]], minlength=program.width)

@@ -24,8 +24,8 @@ MOST_ENTRIES = 4_000_000  # of the rows on the sites, which are held as a dense 
 def with_extras(view: View, layout: Layout, core: Core, loads: CapacityRows) -> tuple[View, Outside]:
     """The view with all that it can take of what is outside, and what is then left over."""
     program, totals = layout.reduced, layout.definitions.columns
-    view, explained = _with_capacities(view, core, loads)
-    explained = mask_of(explained, program.height + program.width)
+    view, capacity_rows = _with_capacities(view, core, loads)
+    explained = mask_of(capacity_rows, program.height + program.width)
     view, site_rows = _with_site_rows(view, layout, core)
     rows = (core.outside.rows & ~explained[: program.height] & ~site_rows) | core.doubtful.rows
     columns = core.outside.columns & ~(explained[program.height :] & ~core.fractional)

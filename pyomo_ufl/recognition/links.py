@@ -157,4 +157,4 @@ def links_of_places(program: Program, gates: Mask) -> tuple[GateRows, Ints]:
     places = np.where(mask_of(gate[rows[row]], program.width), places, np.arange(program.width))
     arcs, row = arcs[rows[arc_rows]], arc_rows[rows[arc_rows]]
     shared = GateRows(row, one_sided(program)[row], first[row], arcs, np.zeros(len(row)))
-    return GateRows(*map(np.concatenate, zip(plain, shared, strict=True))), places
+    return GateRows._make(map(np.concatenate, zip(plain, shared, strict=True))), places

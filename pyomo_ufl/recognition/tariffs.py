@@ -126,8 +126,8 @@ def _tariff(client: Ints, stops: Ints, by_hop: Floats, sizes: list[int], demand:
     entry, hops, directs = _entry(stops), [], []
     for t, (size, below) in enumerate(zip(sizes, [len(demand), *sizes], strict=False)):
         linked, direct = entry <= max(t - 1, 0), (entry == t) & (t > 0)
-        figures = stops[:, t], stops[:, t - 1] if t else client, by_hop[:, t], demand[client]
-        hops.append(_table((size, below), *(each[linked] for each in figures)))
+        served = stops[linked, t - 1] if t else client[linked]
+        hops.append(_table((size, below), stops[linked, t], served, by_hop[linked, t], demand[client[linked]]))
         shipments = stops[direct, t], client[direct], by_hop[direct, t], demand[client[direct]]
         directs.append(_table((size, len(demand)), *shipments) if direct.any() else None)
     view, penalty = plain_view([np.zeros(size) for size in sizes], hops, demand), None

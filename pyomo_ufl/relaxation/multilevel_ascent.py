@@ -112,7 +112,8 @@ class MultilevelAscent:
 
     def _lay_out(self, slots: Slots, charges: Floats, direction: Floats) -> None:
         self.slots, self.charges, self._notes = slots, charges, blank_notes(self.sites, slots)
-        self._walk = Walk(charges, direction, *np.empty((3, len(charges))), self.y, self._pace)
+        scale, trial, slope = np.empty((3, len(charges)))
+        self._walk = Walk(charges, direction, scale, trial, slope, self.y, self._pace)
 
     def _carried(self, slots: Slots, origin: Ints, *vectors: Floats) -> list[Floats]:
         """The vectors in other slots, for each client from those of its ``origin``."""

@@ -190,7 +190,7 @@ def _slope(sites: Sites, clients: Clients, slots: Slots, charges: Floats, notes:
                 at = notes.slot_of[trunk["end"]]
                 left = room - clients.weight[j] * trunk["cost"] - notes.onward[at] if begin <= at < stop else 0.0
                 if left > 0:
-                    share = np.float64(clients.share[link])
+                    share: float = np.float64(clients.share[link])
                     share = 1.0 if left - (clients.cost[link] - clients.least[link]) > share * left else share
                     served += share
                     while at != begin:

@@ -147,7 +147,8 @@ class SupplyNetwork:
     def links_below(self, prices: Floats) -> Ints:
         """For each client, how many of its listed links cost no more than this."""
         links = self.supply.links
-        end, cost = (values[: links.start[self.supply.first[1]]] for values in (links.end, links.cost))
+        to_clients = slice(links.start[self.supply.first[1]])
+        end, cost = links.end[to_clients], links.cost[to_clients]
         return np.bincount(end[cost <= prices[end]], minlength=len(self.clients))
 
     def rules(self) -> tuple[Arcs, Floats]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
-from pyomo_ufl._support.compiling import inlined, unmanaged, unsigned
+from pyomo_ufl._support.compiling import inlined, signed, unmanaged, unsigned
 from pyomo_ufl.data.detours import NOBODY, OPEN, Clients, Sites
 from pyomo_ufl.data.network import LEAST_WEIGHT
 
@@ -84,7 +84,7 @@ def _route(sites: Sites, state: State, at: Layout, spread_over: float, barred: i
                     if trunks[t]["cost"] >= least:
                         break
                     length, work = trunks[t]["cost"] + onward[trunks[t]["end"]], work + 1
-                    total = length + min(_fee(sites, np.int64(t)) / load, 1e300) if length < least else np.inf
+                    total = length + min(_fee(sites, signed(t)) / load, 1e300) if length < least else np.inf
                     if total < least:
                         onward[i], at.trunk[i], least = length, t, total
                 if level and not at.is_open[i]:
@@ -102,7 +102,7 @@ def _open_way_up(sites: Sites, at: Layout, facility: int) -> int:
             if _count(sites, at.is_open, level) >= sites.most[level]:
                 break
             at.is_open[facility], opened = True, opened + 1
-        facility = np.int64(sites.trunks[at.trunk[facility]]["end"])
+        facility = signed(sites.trunks[at.trunk[facility]]["end"])
     return opened
 
 
@@ -143,7 +143,7 @@ def _assign(sites: Sites, clients: Clients, state: State, at: Layout) -> float:
             if at.is_open[i]:
                 cost = clients.cost[link] + weight * onward[i]
                 if cost < first:
-                    nearest, first, second, access = np.int64(i), cost, first, clients.cost[link]
+                    nearest, first, second, access = signed(i), cost, first, clients.cost[link]
                 elif cost < second:
                     second = cost
         for link in range(begin, stop):
@@ -180,7 +180,7 @@ def _best_swap(clients: Clients, state: State, out: int, best: int) -> tuple[int
                 other["rescue"] = (other["rescue"] if other["rival"] == out else 0.0) + second - max(first, cost)
                 other["rival"] = out
                 if other["gain"] + other["rescue"] > most:
-                    best, most = np.int64(i), other["gain"] + other["rescue"]
+                    best, most = signed(i), other["gain"] + other["rescue"]
         j = state.client[j]["neighbour"]
     state.work[0] += work
     return best, most
@@ -237,7 +237,7 @@ def _fill_up(sites: Sites, is_open: Mask, level: int) -> None:
 def add_up(sites: Sites, state: State, at: Layout) -> None:
     """Send the loads of level 1 up the best ways, close whatever then carries nothing, and note the cost."""
     size = len(at.load)
-    _route(sites, state, at, 0.0, np.int64(NOBODY))
+    _route(sites, state, at, 0.0, signed(NOBODY))
     cost = at.tally[0]["access"]
     for i in range(sites.starts[1], size):
         at.load[i] = 0.0
@@ -332,7 +332,7 @@ def sweep(
         for move in range(moves if sites.status[facility] != OPEN else 0):  # flip; with its branch; then swap
             if move == 2:
                 _rank_stand_ins(sites, state, best, facility)
-            leaves, enters = (facility, np.int64(NOBODY)) if was_open else (np.int64(NOBODY), facility)
+            leaves, enters = (facility, signed(NOBODY)) if was_open else (signed(NOBODY), facility)
             enters = _next_stand_in(sites, state, level) if move >= 2 else enters
             if move == 1 and level == (1 if was_open else len(sites.most) - 1):
                 continue
@@ -340,7 +340,7 @@ def sweep(
                 break
             load = _prepare(sites, best, trial, leaves, enters, move == 1 and was_open)
             if load > 0 and move == 1 and not was_open:
-                _route(sites, state, trial, load, np.int64(NOBODY))
+                _route(sites, state, trial, load, signed(NOBODY))
                 load = load if _open_way_up(sites, trial, enters) else 0.0
             if load > 0:
                 connect(sites, state, trial, load, leaves)

@@ -59,14 +59,15 @@ class Transport:
         tree[:, DEPTH], tree[:, SIGN], tree[:, KIND] = 1, 1, BYPASS
         tree[:clients, FLOW] = np.maximum(supply.size[:clients] / self._unit, 1)
         tree[root - 1, NEXT], tree[root] = -1, (-1, 0, -1, -1, 0, 0, LINK, 0)
-        self.basis = Basis(tree, *np.zeros((2, root + 1)), (nodes < root) * 1.0, np.zeros(network.sites, bool))
+        cost, price = np.zeros((2, root + 1))
+        self.basis = Basis(tree, cost, price, (nodes < root).astype(float), np.zeros(network.sites, bool))
         self._candidates = np.empty((CANDIDATES, 2), np.int64)
 
     def saved(self) -> Basis:
-        return Basis(*(part.copy("K") for part in self.basis))
+        return Basis._make(part.copy("K") for part in self.basis)
 
     def restore(self, saved: Basis) -> None:
-        self.basis = Basis(*(part.copy("K") for part in saved))
+        self.basis = Basis._make(part.copy("K") for part in saved)
 
     def solve(self, is_open: Mask) -> tuple[float, float]:
         """The shortage and the cost, with that of opening, over the links that are listed."""

@@ -198,7 +198,9 @@ class Search:
         candidates[problem.alone()[0][np.isinf(problem.alone(candidates)[1])]] = True
         lengths = self._lengths(candidates)
         lengths = np.minimum(lengths, max(2, limits.WORKING_ARCS // (2 * len(lengths))))
-        return Neighbourhood(problem, candidates, lengths, Support(problem, np.flatnonzero(candidates), lengths))
+        return Neighbourhood(
+            problem, candidates, lengths, Support(problem, np.flatnonzero(candidates), lengths.astype(float))
+        )
 
     def _lengths(self, candidates: Mask) -> Ints:
         problem, prices = self._problem, self.ascend().prices

@@ -41,7 +41,7 @@ class Stage(OneLevelRun):
         self.group_of, members = _groups(view, clients)
         self.whole, self.chosen = whole, _reaching(view, chosen | whole.forced, members)
         level = view.first.restrict(self.chosen, members, members)
-        demand = np.bincount(self.group_of, view.demand)
+        demand = np.bincount(self.group_of, view.demand).astype(float)
         super().__init__(replace(view, levels=(level,), clients=view.clients[: len(members)], demand=demand), settings)
         self.members, self.has_all_clients = members, len(members) == len(view.clients)
         self.is_whole = self.has_all_clients and bool(self.chosen.all())

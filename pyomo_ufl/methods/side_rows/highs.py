@@ -63,7 +63,7 @@ class Highs:
         status = highs.passModel(
             *(program.width, program.height, matrix.nnz, by_rows, minimise, program.constant),
             *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
-            *(matrix.indptr, matrix.indices, matrix.data, program.integer),
+            *(matrix.indptr, matrix.indices, matrix.data, program.integer.astype(np.int32)),
         )
         if status == highspy.HighsStatus.kError:
             raise SolverError("The solver 'highs' refused the model: a bound or a right-hand side is too large for it.")

@@ -95,4 +95,4 @@ def row_ranges(program: Program, units: Floats) -> tuple[Floats, Floats]:
 
 def _unit(size: Floats, least: float, most: float) -> Floats:
     """The unit nearest to 1 in which the size lies within about this range."""
-    return 2 ** np.round(np.log2(np.where(size > 0, size / np.clip(size, least, most), 1)))
+    return np.exp2(np.round(np.log2(np.where(size > 0, size / np.clip(size, least, most), 1))), dtype=float)

@@ -87,7 +87,8 @@ class Wishes:
                 return first
             gap = max(goal.gap, goal.abs_gap / max(abs(first.cost), abs(first.lower_bound)))
             return replace(self, rel_gap=gap, abs_gap=None).solve(instance, constant, share, **more)
-        options = self.options | ({"gap": goal.gap, BOUNDED: math.isfinite(goal.seconds)} if goal else {}) | more
+        proving: dict[str, Any] = {"gap": goal.gap, BOUNDED: math.isfinite(goal.seconds)} if goal else {}
+        options = self.options | proving | more
         shifted = instance.of_view(replace(instance.view, constant=constant), instance.notes) if constant else instance
         method, time_limit = "exact" if goal else self.method, limit if math.isfinite(limit) else None
         return replace(solve(shifted, method, self.solver, time_limit=time_limit, **options), instance=instance)
