@@ -14,11 +14,12 @@ from pyomo.opt import Solution, SolverResults
 
 import pyomo_ufl
 from pyomo_ufl.backends.compatibility import without_pyomos_capture
+from pyomo_ufl.recognition.expressions import ARGUMENTS
 from tests.backends.models import diet, knapsack
 from tests.backends.ways import made
 
 TESTED_HERE = {"_data", "_active", "_smap", "_smap_id", "_apply_solver_controls"}
-TESTED_HERE |= {"_domain", "_lb", "_ub", "_fixed", "_component", "_value", "_stale"}
+TESTED_HERE |= {"_domain", "_lb", "_ub", "_fixed", "_component", "_value", "_stale", "_l_arg", "_r_arg"}
 IMPORTS_PYOMO = r"(?m)^(from|import) pyomo\."
 NOT_PYOMOS = {"_replace", "_asdict", "_fields", "_make", "_getframe", "_ufl_result"}
 # The fields of solver objects, which ``interfaces`` names as text, and a solver that has each.
@@ -68,6 +69,12 @@ def test_a_variable_keeps_its_domain_bounds_and_component_in_these_fields():
     x.fix(1)
     assert (x._lb, x._ub is model.limit, x._fixed) == (-2, True, True)
     assert x._component() is model.x and model.z._component() is model.z
+
+
+def test_the_slots_of_a_relation_or_a_product_hold_its_arguments():
+    x, y = diet().x[0], diet().x[1]
+    for expression in (x <= y, x == y, x * y, 3 * x):
+        assert all(ours is theirs for ours, theirs in zip(ARGUMENTS(expression), expression.args, strict=True))
 
 
 def test_writing_a_value_and_its_flag_is_all_that_set_value_does():

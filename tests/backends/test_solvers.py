@@ -107,7 +107,7 @@ def test_ctrl_c_that_a_solver_swallows_still_returns_the_best_solution():
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        result = ufl.solve(PLANE, "exact", solver=Swallowing(TerminationCondition.error))
+        result = ufl.solve(PLANE, "exact", solver=Swallowing(TerminationCondition.error), effort=0)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)
@@ -130,7 +130,7 @@ def test_a_solver_that_is_killed_at_the_time_limit_loses_no_solution():
             raise subprocess.TimeoutExpired("solver", options["timelimit"])
 
     with pytest.warns(ufl.UFLWarning, match="time limit cannot be set on the solver 'broken'") as caught:
-        result = ufl.solve(PLANE, "exact", solver=Overrunning(None), time_limit=600)
+        result = ufl.solve(PLANE, "exact", solver=Overrunning(None), time_limit=600, effort=0)
     assert len(caught) == 1
     assert result.stopped == "time limit"
     assert result.lower_bound <= brute_force(PLANE) <= result.cost
