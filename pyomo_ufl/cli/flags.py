@@ -154,8 +154,9 @@ def declare_output(
 ) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of the summary")
-    add("--out", type=as_path, action="append", default=[], metavar="FILE", help=f"write {', '.join(extensions)}")
-    add("--plot", type=as_path, metavar="FILE", help=f"draw {picture}: {', '.join(pictures)}")
+    files: dict[str, Any] = {"type": as_path, "action": "append", "default": [], "metavar": "FILE"}
+    add("--out", **files, help=f"write {', '.join(extensions)}; may repeat")
+    add("--plot", **files, help=f"draw {picture}: {', '.join(pictures)}; may repeat")
 
 
 def read_instance(arguments: argparse.Namespace) -> Any:
@@ -183,10 +184,10 @@ def check_outputs(
     names = filter(None, [arguments.file, arguments.clients, *(arguments.sites or ()), *inputs])
     sources = [path for name in names if os.path.exists(path := split_sheet(as_path(name))[0])]
     targets: list[tuple[Path, Collection[str]]] = [(path, extensions) for path in arguments.out]
-    if arguments.plot:
-        if arguments.plot.suffix.lower() in canvas.EXTENSIONS:
+    for path in arguments.plot:
+        if path.suffix.lower() in canvas.EXTENSIONS:
             canvas.library()
-        targets.append((arguments.plot, pictures))
+        targets.append((path, pictures))
     for path, allowed in targets:
         if os.path.exists(path) and any(map(path.samefile, sources)):
             raise InputError(f"{path} is one of the input files. Write to another name.")

@@ -45,8 +45,7 @@ def run(arguments: argparse.Namespace) -> tuple[str, int]:
     text = saved.dumps(_answer(report)) if arguments.json else _text(report)
     # Everything is made before anything is written, so that a failure leaves all the old files.
     files = {path: writing.content(report, path.suffix.lower()) for path in arguments.out}
-    if arguments.plot:
-        files[arguments.plot] = plotting.draw(report, arguments.plot.suffix.lower(), arguments.crop).content
+    files |= {path: plotting.draw(report, path.suffix.lower(), arguments.crop).content for path in arguments.plot}
     for path, content in files.items():
         atomic.write(path, content)
     return text if arguments.json else "\n".join([text, *(f"Wrote {path}." for path in files)]), OK
@@ -59,9 +58,9 @@ def _check_formats(arguments: argparse.Namespace, instance: BaseInstance) -> Non
         require_map(instance, "GeoJSON")
     if ".xlsx" in extensions:
         workbook.library()
-    if arguments.plot:
-        plotting.check(instance, arguments.plot.suffix.lower(), arguments.crop)
-    elif arguments.crop:
+    for path in arguments.plot:
+        plotting.check(instance, path.suffix.lower(), arguments.crop)
+    if arguments.crop and not arguments.plot:
         raise InputError("--crop applies to the map of --plot.")
 
 

@@ -76,8 +76,8 @@ def run(arguments: argparse.Namespace) -> tuple[str, int]:
             writing.write_json(path, document)
         else:
             atomic.write(path, _csv(name, records))
-    if arguments.plot:
-        plot_sweep(PARAMETERS[name], [value for value, _ in solved], [result for _, result in solved], arguments.plot)
+    for path in arguments.plot:
+        plot_sweep(PARAMETERS[name], [value for value, _ in solved], [result for _, result in solved], path)
     text = saved.dumps(document) if arguments.json else "\n".join([_table(name, records), *base.notes])
     return text, OK if len(solved) == len(outcomes) else FAILED
 

@@ -93,3 +93,9 @@ def test_a_missing_extra_gives_its_command(tmp_path, monkeypatch, module, packag
 def test_the_page_needs_no_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert command("solve", TOWNS, "--plot", "map.html", "--crop", -105, 44, -100, 48).code == 0
+
+
+def test_each_plot_that_is_asked_for_is_drawn(tmp_path):
+    assert command("solve", "costs.csv", "--plot", "a.png", "--plot", "a.svg").code == 0
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert "<svg" in (tmp_path / "a.svg").read_text()
