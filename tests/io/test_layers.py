@@ -155,3 +155,18 @@ def test_a_missing_extra_gives_the_command_that_installs_it(monkeypatch, name, m
     monkeypatch.setitem(sys.modules, module, None)
     ran = command("solve", path, "--opening-cost", 1)
     assert ran.code == 2 and 'pip install ".[geo]"' in ran.err
+
+
+def test_a_header_that_a_shapefile_cuts_short():
+    with pytest.warns(Warning, match="truncated|laundered"):
+        saved(layer().assign(opening_cost=[4, 6, 8]), "a.shp")
+    with pytest.warns(ufl.UFLWarning, match="--column opening_cost=opening_co"):
+        assert ufl.read("a.shp", max_open=2).opening_costs.tolist() == [4, 6, 8]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("name", ["Zürich", "Šabac"])
+def test_a_shapefile_that_does_not_state_its_encoding(encoding, name):
+    saved(layer().assign(name=["Pike", name, "007"]), "a.shp", encoding=encoding)
+    Path("a.cpg").unlink()
+    assert ufl.read("a.shp", 1).clients == ("Pike", name, "007")

@@ -19,6 +19,7 @@ UNIT = re.compile(
     r"(?<![a-z])per[\W_].+)$|([$€£¥])$",
     re.IGNORECASE,
 )
+SHAPEFILE_HEADER = 10  # characters at most
 YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d$")
 
 
@@ -27,7 +28,7 @@ class Fit(IntEnum):
 
     NONE = 0
     AMONG_WORDS = 1  # "demand in cases"
-    TRANSLATED = 2  # "Nachfrage"
+    TRANSLATED = 2  # "Nachfrage", or the "opening_co" of a shapefile
     ENDING = 3  # "annual demand"
     EXACT = 4
 
@@ -79,6 +80,8 @@ def meaning(header: str) -> Meaning:
         return Meaning("cost", Fit.AMONG_WORDS, True)
     if (role := vocabulary.TRANSLATED.get("".join(words))) and words[0] not in ROLE_OF:  # "Demand A" is no "demanda"
         return Meaning(role, Fit.TRANSLATED, not re.search(r"\d", bare))
+    if role := _cut_short(header):
+        return Meaning(role, Fit.TRANSLATED, True)
     if role := _among(words):
         return Meaning(role, Fit.AMONG_WORDS, _is_clear(words, role))
     return Meaning()
@@ -89,6 +92,14 @@ def _by_ending(header: str) -> str | None:
     endings = ("".join(parts[first:]) for first in range(1, len(parts)))
     # "Lead time" and "service level" are neither costs nor levels.
     return next((ROLE_OF[end] for end in endings if end in ROLE_OF and end not in ("time", "level", "kind")), None)
+
+
+def _cut_short(header: str) -> str | None:
+    """The role of a header that a shapefile has cut, like "opening_co". "Facility_C" is a name."""
+    if len(header) != SHAPEFILE_HEADER or not re.fullmatch(r"\w+[A-Za-z]{2}", header):
+        return None
+    roles = {role for word, role in ROLE_OF.items() if word.startswith(key(header))}
+    return roles.pop() if len(roles) == 1 and roles <= {*NUMERIC_ROLES} else None
 
 
 def _among(words: list[str]) -> str | None:

@@ -5,6 +5,7 @@ import json
 import re
 import warnings
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -48,24 +49,42 @@ def is_geojson(text: str) -> bool:
 
 
 def read_file(raw: bytes, path: Path, layer: str | None, options: Options) -> Table:
+    return from_frame(*frame_of(raw, path, layer, options), options)
+
+
+def frame_of(raw: bytes, path: Path, layer: str | None, options: Options) -> tuple[Any, str]:
+    """The file as a frame, and its name for messages."""
     kind, name = kind_of(raw), str(path)
     geopandas = require("geopandas", "geo", f"Reading a {kind}")
     try:
         with warnings.catch_warnings(action="ignore"):  # of fields and options that we do not need
             if raw.startswith(PARQUET):
                 frame = _parquet(raw, geopandas)
+            elif kind == "shapefile":
+                source = _shapefile(raw, path, layer, options)
+                frame = geopandas.read_file(source, layer=layer, encoding=options.encoding)
+                if options.encoding is None and (encoding := _true_encoding(frame)):
+                    frame = geopandas.read_file(source, layer=layer, encoding=encoding)
             else:
-                source = _shapefile(raw, path, layer, options) if kind == "shapefile" else path.resolve()
-                if kind != "shapefile":
-                    layer = _layer(list(geopandas.list_layers(source)["name"]), layer, name)
-                frame = geopandas.read_file(
-                    source, layer=layer, encoding=options.encoding if kind == "shapefile" else None
-                )
+                layer = _layer(list(geopandas.list_layers(path.resolve())["name"]), layer, name)
+                frame = geopandas.read_file(path.resolve(), layer=layer)
     except UFLError:
         raise
     except Exception as error:  # GDAL and Arrow raise many kinds
         raise InputError(f"{name} is a {kind} that cannot be read: {error}") from None
-    return from_frame(frame, f"{name}#{layer}" if layer else name, options)
+    return frame, f"{name}#{layer}" if layer else name
+
+
+def _true_encoding(frame: Any) -> str | None:
+    """GDAL takes a shapefile without a .cpg file to be in Latin-1. This is the encoding that its text shows instead."""
+    cells = [*frame.columns, *frame.select_dtypes(["object", "string"]).to_numpy().ravel()]
+    text = "\n".join(cell for cell in cells if isinstance(cell, str))
+    if text.isascii() or max(text) > "\xff":
+        return None
+    with suppress(UnicodeError):
+        text.encode("latin-1").decode("utf-8")
+        return "utf-8"
+    return "cp1252" if re.search("[\x80-\x9f]", text) else None
 
 
 def _parquet(raw: bytes, geopandas: Any) -> Any:
