@@ -170,3 +170,10 @@ def test_a_shapefile_that_does_not_state_its_encoding(encoding, name):
     saved(layer().assign(name=["Pike", name, "007"]), "a.shp", encoding=encoding)
     Path("a.cpg").unlink()
     assert ufl.read("a.shp", 1).clients == ("Pike", name, "007")
+
+
+def test_degrees_that_are_labelled_as_a_grid():
+    saved(layer().set_crs(3857, allow_override=True), "a.gpkg")
+    with pytest.warns(ufl.UFLWarning, match="look like degrees. --crs EPSG:4326 .* --crs EPSG:3857 confirms"):
+        ufl.read("a.gpkg", 1, coordinates="degrees")
+    assert_is_the_layer(ufl.read("a.gpkg", 1, crs="EPSG:4326"))

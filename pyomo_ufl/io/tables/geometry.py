@@ -1,5 +1,6 @@
 """Shapes become two columns of coordinates. Shapely and PROJ do the geometry, and points need neither."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from pyomo_ufl._support.extras import require
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables.numerals import as_cell
-from pyomo_ufl.io.tables.table import Locate, Table, refuse
+from pyomo_ufl.io.tables.table import Locate, Table, flag, refuse
 
 WGS84 = "EPSG:4326"
 
@@ -44,6 +45,18 @@ def to_degrees(points: Floats, crs: Any, name: str) -> Floats:
     return np.where(is_given[:, None], degrees, np.nan)
 
 
+def _doubt_projection(points: Floats, crs: Any, name: str, options: Options) -> None:
+    """Degrees that were given a grid's CRS, but not converted to it, all land within a few hundred metres."""
+    pyproj = require("pyproj", "geo", "Converting coordinates")
+    with suppress(pyproj.exceptions.ProjError):  # the conversion reports it
+        if could_be_degrees(points) and (crs := pyproj.CRS.from_user_input(crs)).is_projected:
+            own = flag("crs", crs.to_string())
+            options.doubt(
+                f"{name}: the coordinates are read in its CRS, {crs.name}, but they look like degrees. "
+                f"--crs {WGS84} reads them so, and {own} confirms the CRS."
+            )
+
+
 def unknown_crs(name: str, cause: str) -> InputError:
     return InputError(
         f"{name}: {cause}. Name the coordinate reference system, as in --crs EPSG:27700, or give --coordinates plane "
@@ -66,6 +79,8 @@ def placed(table: Table, points: Floats, own_crs: Any, source: str, options: Opt
     elif is_wgs84:
         points = points[:, ::-1]
     else:
+        if options.crs is None:
+            _doubt_projection(points, crs, table.name, options)
         points = to_degrees(points, crs, table.name)
         options.notes.append(
             f"{table.name}: coordinates are converted from {getattr(crs, 'name', crs)} to lat and lon."
