@@ -177,3 +177,15 @@ def test_degrees_that_are_labelled_as_a_grid():
     with pytest.warns(ufl.UFLWarning, match="look like degrees. --crs EPSG:4326 .* --crs EPSG:3857 confirms"):
         ufl.read("a.gpkg", 1, coordinates="degrees")
     assert_is_the_layer(ufl.read("a.gpkg", 1, crs="EPSG:4326"))
+
+
+def test_parquet_with_text_and_shapes_as_bytes():
+    shapes = layer().geometry.to_wkb()
+    frame = pd.DataFrame({"name": [name.encode() for name in NAMES], "demand": DEMAND, "geom": shapes})
+    assert_is_the_layer(ufl.read(saved(frame, "a.parquet"), 1))
+
+
+def test_shapes_as_postgis_exports_them():
+    shapes = shapely.to_wkb(shapely.set_srid(layer(crs=27700).geometry.to_numpy(), 27700), hex=True, include_srid=True)
+    pd.DataFrame({"name": NAMES, "demand": DEMAND, "geom": shapes}).to_csv("a.csv", index=False)
+    assert_is_the_layer(ufl.read("a.csv", 1))

@@ -41,6 +41,8 @@ def as_cell(value: object) -> str:
         return "" if value != value else Stored(int(value) if is_whole else float(value))
     if isinstance(value, datetime.timedelta) and (seconds := value.total_seconds()) >= 0:
         return f"{seconds // 3600:.0f}:{seconds // 60 % 60:02.0f}:{seconds % 60:09.6f}".removesuffix(".000000")
+    if isinstance(value, bytes):  # some programs write text to Parquet so; shapes get the spelling that PostGIS has
+        return value.hex() if b"\0" in value else value.decode(errors="replace").strip()
     return "" if value is None else str(value).strip()
 
 

@@ -9,12 +9,14 @@ from pyomo_ufl._support.extras import require
 from pyomo_ufl.io.tables import coordinates, geometry, numerals, profiles
 from pyomo_ufl.io.tables.columns import Columns
 from pyomo_ufl.io.tables.headers import key
-from pyomo_ufl.io.tables.table import Table, refuse
+from pyomo_ufl.io.tables.table import Locate, Table, refuse
 
 NUMBER = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)"
 SRID = re.compile(r"SRID=(\d+);\s*", re.IGNORECASE)
 SHAPE = re.compile(r"(?:SRID=\d+;\s*)?(?:MULTI)?(?:POINT|POLYGON|LINESTRING)\s*(?:Z?M?\s*\(|EMPTY)", re.IGNORECASE)
 POINT = re.compile(rf"POINT\s*Z?M?\s*\(\s*{NUMBER}\s+{NUMBER}(?:\s+[\d.e+-]+)*\s*\)", re.IGNORECASE)
+# Well-known binary in hex: the byte order, and a kind of shape from 1 to 7 with any flags.
+BINARY = re.compile(r"(?:010[1-7]0000[02468ace]0|00[02468ace]000000[1-7])(?:[\da-f]{2}){16,}", re.IGNORECASE)
 PAIRS = [
     re.compile(rf"(?:.*\s)?c?[(\[]\s*{NUMBER}\s*[,;]\s*{NUMBER}\s*[)\]]", re.DOTALL),  # an address may come first
     re.compile(r"([+-]?\d+\.\d+)°?\s*[,; ]\s*([+-]?\d+\.\d+)°?"),  # with points, since 48,1 is one number
@@ -34,10 +36,12 @@ def expanded(columns: Columns) -> Table:
     if not found:
         return table
     column, cells = found[0], table.cells(found[0])
+    if any(map(BINARY.fullmatch, cells[:50])):
+        cells = _as_text(cells)
     if any(map(SHAPE.match, cells)):
         if columns.candidates("cost") and any("LINESTRING" in cell.upper() for cell in cells[:20]):  # the routes
             return table
-        points, crs = _from_text(table, column)
+        points, crs = _from_text(cells, table.down(column))
     else:
         points, crs = _from_pairs(columns, column)
     if crs is None and geometry.could_be_degrees(points) and columns.options.crs is None:
@@ -53,15 +57,25 @@ def _has_axes(columns: Columns) -> bool:
 
 def _has_places(table: Table, column: int) -> bool:
     cells = [row[column] for row in table.rows[:50] if not numerals.is_missing(row[column])]
-    return 2 * sum(bool(SHAPE.match(cell) or _pair(cell)) for cell in cells) > len(cells)
+    return 2 * sum(bool(SHAPE.match(cell) or BINARY.fullmatch(cell) or _pair(cell)) for cell in cells) > len(cells)
 
 
 def _pair(cell: str) -> tuple[str, ...] | None:
     return next((found.groups() for pattern in PAIRS if (found := pattern.fullmatch(cell))), None)
 
 
-def _from_text(table: Table, column: int) -> tuple[Floats, str | None]:
-    cells, where = table.cells(column), table.down(column)
+def _as_text(cells: list[str]) -> list[str]:
+    """Well-known binary as well-known text. Any other cell stays as it is."""
+    shapely = require("shapely", "geo", "Reading shapes")
+    shapes = shapely.from_wkb([cell if BINARY.fullmatch(cell) else None for cell in cells], on_invalid="ignore")
+    texts, systems = shapely.to_wkt(shapes, rounding_precision=-1), shapely.get_srid(shapes).tolist()
+    return [
+        f"SRID={system};" * (system > 0) + text if text else cell
+        for cell, text, system in zip(cells, texts, systems, strict=True)
+    ]
+
+
+def _from_text(cells: list[str], where: Locate) -> tuple[Floats, str | None]:
     systems = [found[1] if (found := SRID.match(cell)) else "" for cell in cells]
     system = next(filter(None, systems), "")
     refuse(np.array([own not in ("", system) for own in systems]), where, cells, f"has another SRID than {system}")
