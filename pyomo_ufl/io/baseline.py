@@ -15,7 +15,7 @@ from pyomo_ufl.data.breakdown import instance_of
 from pyomo_ufl.data.comparison import Comparison
 from pyomo_ufl.data.result import Result
 from pyomo_ufl.errors import InputError, some, warn
-from pyomo_ufl.io import saved, tables
+from pyomo_ufl.io import saved, spreadsheet, tables
 from pyomo_ufl.io.tables.headers import key, meaning
 from pyomo_ufl.io.text import FileName, as_path
 from pyomo_ufl.methods import what_if
@@ -62,12 +62,15 @@ def _saved_result(path: FileName, instance: BaseInstance) -> Result:
 
 
 def _sites_in_table(path: FileName, instance: BaseInstance, name: str) -> Mask:
-    view, rows = instance.view, _rows(path)
+    view, (header, rows) = instance.view, _rows(path)
     known: dict[str, list[tuple[int, int]]] = {}
     for t, (level, span) in enumerate(zip(view.levels, view.spans, strict=True), 1):
         for k, label in enumerate(level.labels, span.start):
             known.setdefault(str(label), []).append((t, k))
-    if not (named := _names_and_levels(rows, known)):
+    rows = [[cell if cell in known else spreadsheet.unescaped(cell) for cell in cells] for cells in rows]
+    if header is None:
+        header, rows = _header_and_body(_as_table(rows, known), known)
+    if not (named := _names_and_levels(header, rows, known)):
         raise InputError(f"{name} names no site.")
     found = {(site, level): [k for t, k in known.get(site, ()) if level in ("", str(t))] for site, level in named}
     if strangers := [site for (site, _), places in found.items() if not places]:
@@ -77,13 +80,13 @@ def _sites_in_table(path: FileName, instance: BaseInstance, name: str) -> Mask:
     return np.isin(np.arange(len(view.opening)), [k for (k,) in found.values()])
 
 
-def _rows(path: FileName) -> list[list[str]]:
+def _rows(path: FileName) -> tuple[list[str] | None, list[list[str]]]:
     """Of a workbook that ``save`` wrote, those of its sheet of sites."""
     if str(path).lower().endswith(".xlsx"):
         with suppress(InputError):
-            rows = tables.raw_rows(f"{path}#Sites")
+            _, rows = tables.raw_rows(f"{path}#Sites")
             if rows and rows[0][:3] == ["facility", "level", "open"]:
-                return rows
+                return None, rows
     return tables.raw_rows(path)
 
 
@@ -95,10 +98,9 @@ def _hint(stranger: str, known: dict[str, Any], instance: BaseInstance) -> str:
     return f"Did you mean {close[0]!r}?" if close else f"The sites are {some(labels)}."
 
 
-def _names_and_levels(rows: list[list[str]], known: dict[str, Any]) -> list[tuple[str, str]]:
+def _names_and_levels(header: list[str], body: list[list[str]], known: dict[str, Any]) -> list[tuple[str, str]]:
     """The level is blank where the file does not say it."""
-    header, body = _header_and_body(_as_table(rows, known), known)
-    if not body:
+    if not body or not header:
         return []
     if levels := {k: found[1] for k, title in enumerate(header) if (found := re.fullmatch(r"facility_(\d+)", title))}:
         return [(cells[k], level) for cells in body for k, level in levels.items() if cells[k]]

@@ -23,3 +23,8 @@ def _cell(value: Any) -> Any:
         return int(value)
     is_formula = isinstance(value, str) and FORMULA.match(value) and not NUMERAL.fullmatch(value)
     return f"'{value}" if is_formula else value
+
+
+def unescaped(cell: str) -> str:
+    """Without the apostrophe that ``to_csv`` puts before a formula."""
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell, 1) else cell

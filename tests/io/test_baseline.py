@@ -1,5 +1,6 @@
 """Today's sites in the files that people have them in."""
 
+import geopandas
 import openpyxl
 import pytest
 
@@ -95,3 +96,22 @@ def test_a_bad_list_is_refused(result, tmp_path, content, words):
 def test_a_bad_baseline_in_python_is_refused(result, baseline, words):
     with pytest.raises(ufl.InputError, match=words):
         result.compare(baseline())
+
+
+@pytest.mark.parametrize("name", ["today.geojson", "today.shp", "today.gpkg", "today.parquet"])
+def test_a_map_layer(result, tmp_path, name):
+    columns = {"NAME_2": ["Köln", "Store", "007"], "existing": [True, False, True]}
+    layer = geopandas.GeoDataFrame(columns, geometry=geopandas.points_from_xy([1, 2, 3], [4, 5, 6]), crs=4326)
+    (layer.to_parquet if name.endswith("parquet") else layer.to_file)(tmp_path / name)
+    assert result.compare(tmp_path / name).baseline.open == ("Köln", "007")
+
+
+@pytest.mark.parametrize("name", ["plan.csv", "plan.geojson"])
+@pytest.mark.parametrize("levels", [1, 2])
+def test_a_written_plan_whose_names_look_like_formulas(tmp_path, name, levels):
+    places, names = [(50, 8), (50, 9), (55, 20)], ["=1+1", "@home", "+44"]
+    instance = ufl.MultilevelInstance.from_points(
+        [places] * levels, places[::2], [1] * levels, "haversine", facilities=[names] * levels
+    )
+    ufl.save(plan := ufl.solve(instance), tmp_path / name)
+    assert plan.compare(tmp_path / name).baseline.open == (("=1+1", "+44"),) * levels

@@ -48,12 +48,16 @@ def side_table(source: Any, side: str, options: Options) -> Table:
     return layers.from_geojson(text, name, options) if layers.is_geojson(text) else from_text(text, name, options, role)
 
 
-def raw_rows(file: FileName) -> list[list[str]]:
-    """The rows of a text file or a sheet that are not blank, with no guess at a header or a layout."""
+def raw_rows(file: FileName) -> tuple[list[str] | None, list[list[str]]]:
+    """The header if the kind of file has one, and the rows that are not blank, with no guess at a layout."""
     path, sheet = split_sheet(as_path(file))
     raw, name = read_bytes(path), str(path)
-    if raw.startswith(excel.MAGIC):
-        rows = excel.split(raw, name, sheet)[1]
+    if layers.kind_of(raw):
+        table = layers.attributes(*layers.frame_of(raw, path, sheet, Options(coordinates="plane")))  # needs no CRS
+    elif raw.startswith(excel.MAGIC):
+        return None, [as_labels(cells) for _, cells in excel.split(raw, name, sheet)[1]]
+    elif layers.is_geojson(text := decode(raw, name, None, [])):
+        table = layers.properties(text, name)
     else:
-        rows = delimited.split(decode(raw, name, None, []), name)[0]
-    return [as_labels(cells) for _, cells in rows]
+        return None, [as_labels(cells) for _, cells in delimited.split(text, name)[0]]
+    return table.header, list(map(as_labels, table.rows))

@@ -5,7 +5,8 @@ import json
 import re
 import warnings
 import zipfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -128,17 +129,9 @@ def _layer(layers: list[str], chosen: str | None, name: str) -> str:
 
 
 def from_frame(frame: Any, name: str, options: Options) -> Table:
-    """A DataFrame or a GeoDataFrame. An index of names becomes the first column."""
-    shapes = getattr(frame, "active_geometry_name", None)
-    kept = [k for k, dtype in enumerate(frame.dtypes) if str(dtype) != "geometry"]
-    header = [" ".join(map(str, h)) if isinstance(h, tuple) else str(h) for h in frame.columns[kept]]
-    parts = [frame.iloc[:, k] for k in kept]
-    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
-        header = [*(str(title or "") for title in frame.index.names), *header]
-        parts = [*map(frame.index.get_level_values, range(frame.index.nlevels)), *parts]
-    cells = [["" if gap else as_cell(x) for x, gap in zip(part.tolist(), part.isna(), strict=True)] for part in parts]
-    table = _table(name, header, [[column[row] for column in cells] for row in range(len(frame))])
-    if shapes is None:
+    """A DataFrame or a GeoDataFrame."""
+    table = attributes(frame, name)
+    if getattr(frame, "active_geometry_name", None) is None:
         return table
     crs = frame.crs if frame.crs is not None and "undefined" not in frame.crs.name.lower() else None
     if crs is None and options.coordinates == "degrees":
@@ -149,23 +142,54 @@ def from_frame(frame: Any, name: str, options: Options) -> Table:
     return geometry.placed(table, points, crs, "geometry", options)
 
 
-def from_geojson(text: str, name: str, options: Options) -> Table:
+def attributes(frame: Any, name: str) -> Table:
+    """All but the shapes. An index of names becomes the first column."""
+    kept = [k for k, dtype in enumerate(frame.dtypes) if str(dtype) != "geometry"]
+    header = [" ".join(map(str, h)) if isinstance(h, tuple) else str(h) for h in frame.columns[kept]]
+    parts = [frame.iloc[:, k] for k in kept]
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        header = [*(str(title or "") for title in frame.index.names), *header]
+        parts = [*map(frame.index.get_level_values, range(frame.index.nlevels)), *parts]
+    cells = [["" if gap else as_cell(x) for x, gap in zip(part.tolist(), part.isna(), strict=True)] for part in parts]
+    return _table(name, header, [[column[row] for column in cells] for row in range(len(frame))])
+
+
+@contextmanager
+def _as_geojson(name: str) -> Iterator[None]:
     try:
-        document = json.loads(text)
-        features = document["features"] if document["type"] == "FeatureCollection" else [document]
-        records = [(feature.get("properties") or {}) for feature in features]
-        if any("id" in feature for feature in features) and not any("id" in record for record in records):
-            records = [record | {"id": feature.get("id")} for record, feature in zip(records, features, strict=True)]
-        header = list(dict.fromkeys(title for record in records for title in record))
-        table = _table(name, header, [[as_cell(record.get(title)) for title in header] for record in records])
-        points = _points([feature.get("geometry") for feature in features], name)
-        crs = document["crs"]["properties"]["name"] if document.get("crs") else geometry.WGS84
-        crs = geometry.WGS84 if re.search(r"CRS84$|:4326$", crs) else crs
+        yield
     except UFLError:
         raise
     except Exception as error:  # whatever does not have the shape of GeoJSON
         reason = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{name} is not valid GeoJSON: {reason}.") from None
+
+
+def _features(document: Any) -> list[Any]:
+    return document["features"] if document["type"] == "FeatureCollection" else [document]
+
+
+def _properties(features: list[Any], name: str) -> Table:
+    records = [(feature.get("properties") or {}) for feature in features]
+    if any("id" in feature for feature in features) and not any("id" in record for record in records):
+        records = [record | {"id": feature.get("id")} for record, feature in zip(records, features, strict=True)]
+    header = list(dict.fromkeys(title for record in records for title in record))
+    return _table(name, header, [[as_cell(record.get(title)) for title in header] for record in records])
+
+
+def properties(text: str, name: str) -> Table:
+    """Of GeoJSON, all but the shapes."""
+    with _as_geojson(name):
+        return _properties(_features(json.loads(text)), name)
+
+
+def from_geojson(text: str, name: str, options: Options) -> Table:
+    with _as_geojson(name):
+        features = _features(document := json.loads(text))
+        table = _properties(features, name)
+        points = _points([feature.get("geometry") for feature in features], name)
+        crs = document["crs"]["properties"]["name"] if document.get("crs") else geometry.WGS84
+        crs = geometry.WGS84 if re.search(r"CRS84$|:4326$", crs) else crs
     is_stated = options.crs is not None or options.coordinates == "plane"
     if crs == geometry.WGS84 and not geometry.could_be_degrees(points) and not is_stated:
         raise geometry.unknown_crs(name, "the coordinates are not [lon, lat] in degrees, and the CRS is unknown")
