@@ -195,3 +195,23 @@ def test_a_doubt_is_a_named_warning_in_python_and_a_line_on_stderr(tmp_path):
         ufl.read(path, 1)
     assert caught[0].filename == __file__
     assert command("solve", path, "--opening-cost", 1).err == f"Warning: {caught[0].message}\n"
+
+
+def test_zeros_for_no_route(reading):
+    costs = kilometres().round(1)
+    is_far = costs > np.median(costs)
+    content = table_of([["", *TOWNS], *([town, *row] for town, row in zip(TOWNS, costs * ~is_far, strict=True))])
+    assert followed(reading, content, "--no-route 0").costs.tolist() == np.where(is_far, np.inf, costs).tolist()
+
+
+@pytest.mark.parametrize("summary", [np.min, np.max, np.mean])
+def test_a_last_column_that_sums_up_the_others(reading, summary):
+    rows = [[site, *row, summary(row)] for site, row in zip(["Ash", "Elm", "Oak"], TIMES, strict=True)]
+    content = table_of([["depot", *TOWNS, "Best"], *rows])
+    assert followed(reading, content, "--ignore Best").costs.tolist() == TIMES.tolist()
+
+
+def test_a_matrix_whose_few_rows_have_coordinates(reading):
+    costs = kilometres().round(1)[:3]
+    content = table_of([["", *TOWNS, "lat", "lon"], *([TOWNS[k], *costs[k], *DEGREES[k]] for k in range(3))])
+    assert followed(reading, content, "--rows sites").costs.tolist() == costs.tolist()

@@ -40,13 +40,19 @@ def choose(main: Columns, side_tables: Sequence[Columns]) -> str:
             f"{main.table.name} is read as a matrix of costs, but {reasons[0]}: {some(main.table.header, 8)}. "
             f"--rows sites or --rows clients confirms a matrix. {_otherwise(main, weights)}"
         )
-    if best == POINTS and not any(map(main.chosen, AXES)) and weights[MATRIX] >= 10:
+    if best == POINTS and not any(map(main.chosen, AXES)) and (weights[MATRIX] >= 10 or _rows_head_columns(main)):
         main.options.doubt(
             f"{main.table.name} is read as points, but its other columns look like costs. "
             f"{main.flags({role: main.candidates(role)[0] for role in coordinates.axes(main) or ()})} confirms the "
             "points; for a matrix of costs give --rows sites or --rows clients"
         )
     return best
+
+
+def _rows_head_columns(main: Columns) -> bool:
+    """Whether most rows have a column of their own name, as when some of the clients are the sites."""
+    down = set(main.table.labels(grid.name_column(main)))
+    return 2 * len(down.intersection(main.table.header)) > max(len(down), 2)
 
 
 def _stated(main: Columns) -> str | None:

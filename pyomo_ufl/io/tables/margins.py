@@ -131,11 +131,21 @@ def doubt_edges(labels: Sequence[str], where: Locate, side: str, costs: Floats, 
     is_odd = other_decimals | other_size | (is_constant & (is_constant.mean() < 0.3))
     at_ends = np.logical_and.accumulate(is_odd) | np.logical_and.accumulate(is_odd[::-1])[::-1]
     suspects = {int(k): "its numbers are unlike the other costs" for k in shown[at_ends] if at_ends.mean() <= 0.5}
-    if len(costs) > 2 and np.allclose(np.nansum(costs[:200, :-1], axis=1), costs[:200, -1], rtol=1e-3):
-        suspects[len(labels) - 1] = "its numbers are the sums of the others"
+    if len(costs) > 2 and (summary := _summary(costs[:200, :-1], costs[:200, -1])):
+        suspects[len(labels) - 1] = f"its numbers are the {summary} of the others"
     for k, reason in suspects.items():
         options.doubt(
             f"{where(k)}: {labels[k]!r} is read as a {side}, but {reason}. If it is none, give "
             f"{flag('ignore', labels[k])} or its role, as in {flag('column', f'{role}={labels[k]}')}; "
             f"--column {role}= confirms that it is one."
         )
+
+
+def _summary(others: Floats, last: Floats) -> str | None:
+    """What the last column is of the others, if anything. Among a few small whole numbers, chance could make it so."""
+    if np.allclose(np.nansum(others, axis=1), last, rtol=1e-3):
+        return "sums"
+    if not np.isfinite(others).all() or len(np.unique(others)) < 12:
+        return None
+    figures = {"least": others.min(axis=1), "greatest": others.max(axis=1), "means": others.mean(axis=1)}
+    return next((name for name, values in figures.items() if np.allclose(values, last, rtol=1e-3)), None)

@@ -7,6 +7,7 @@ import numpy as np
 from pyomo_ufl._support.arrays import Floats
 from pyomo_ufl.errors import some
 from pyomo_ufl.io.options import Options
+from pyomo_ufl.io.tables import square
 from pyomo_ufl.io.tables.nodes import ListedCosts
 from pyomo_ufl.io.tables.table import flag
 
@@ -16,6 +17,7 @@ LARGEST_INTEGERS = (2.0**31 - 1, 2.0**32 - 1, 2.0**63)
 
 def doubt(hop: ListedCosts, options: Options) -> None:
     """They stay costs, as documented, but with a warning."""
+    _doubt_zeros(hop, options)
     is_allowed = np.isfinite(hop.cost)
     if CONFIRMED in options.no_route or not (suspects := _suspects(np.unique(hop.cost[is_allowed]))):
         return
@@ -33,6 +35,21 @@ def doubt(hop: ListedCosts, options: Options) -> None:
         + f" Client {some(stranded, 8)} has no other link, and would then need --penalty."
         * bool(stranded)
     )
+
+
+def _doubt_zeros(hop: ListedCosts, options: Options) -> None:
+    """A pivot table or an adjacency matrix has 0 where there is no link. One 0 for each client is a place's own."""
+    spare = int((hop.cost == 0).sum()) - len(hop.clients.labels)
+    if CONFIRMED in options.no_route or spare <= len(hop.clients.labels) / 2:
+        return
+    counts = np.unique(hop.cost[np.isfinite(hop.cost) & (hop.cost > 0)], return_counts=True)[1]
+    if len(counts) >= 5 and spare > 3 * counts.max() and not square.is_triangular(hop):
+        own = " --self-cost 0" * bool(set(hop.sites.labels) & set(hop.clients.labels))
+        options.doubt(
+            f"{hop.sites.source}: {(hop.cost == 0).sum():,} of the costs are 0, which may be a mark for no route, but "
+            f"is read as free. --no-route 0{own} forbids those links, and --no-route {CONFIRMED} confirms that they "
+            "are costs."
+        )
 
 
 def _suspects(values: Floats) -> list[float]:

@@ -14,7 +14,7 @@ def completed(hop: ListedCosts, options: Options) -> ListedCosts:
     """With the links that the caller asked for. Otherwise as it is, with a warning if some seem to be missing."""
     if options.symmetric:
         hop = _mirrored(hop, options)
-    elif options.symmetric is None and _is_triangular(hop):
+    elif options.symmetric is None and is_triangular(hop):
         options.doubt(
             f"{hop.sites.source} is triangular: each pair of places has a cost in one direction only, and the other "
             "is read as it stands, forbidden if blank and free if 0. --symmetric uses each cost both ways, and "
@@ -52,7 +52,7 @@ def _places(hop: ListedCosts) -> tuple[Ints, int]:
     return np.where(twin >= 0, twin, count + np.cumsum(twin < 0) - 1), count + int((twin < 0).sum())
 
 
-def _is_triangular(hop: ListedCosts) -> bool:
+def is_triangular(hop: ListedCosts) -> bool:
     place, count = _places(hop)
     pairs = count * (count - 1) // 2
     is_full = (np.isfinite(hop.cost) & (hop.cost != 0)).sum() == len(hop.sites.labels) * len(hop.clients.labels)
@@ -71,7 +71,7 @@ def _mirrored(hop: ListedCosts, options: Options) -> ListedCosts:
     """Each place becomes a site and a client. A cost that is given in both directions stays as it is."""
     if (_twins(hop) < 0).all():
         raise InputError(f"--symmetric needs sites that are clients too, but {hop.sites.source} has none.")
-    is_filled_with_zeros = _is_triangular(hop)
+    is_filled_with_zeros = is_triangular(hop)
     if (_twins(hop) < 0).any() or len(hop.sites.labels) != len(hop.clients.labels):
         hop = replace(hop, sites=_extended(hop.sites, hop.clients), clients=_extended(hop.clients, hop.sites))
     twin = _twins(hop)
