@@ -2,7 +2,8 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -66,12 +67,18 @@ class Algorithm:
         labels = self._function(run.instance, *([run.steps()] if _wants_steps(self._function) else []))
         if labels is None:
             raise InputError(f"The algorithm {self.name} must return the labels to open, but it returned None.")
+        for level in labels if run.instance.is_multilevel and isinstance(labels, list | tuple) else [labels]:
+            if isinstance(level, Mapping) and any(isinstance(y, Real | np.bool_) and y < 1 for y in level.values()):
+                raise InputError(f"The algorithm {self.name} must return the labels to open, not a value for each.")
         return run.instance.mask_of(labels, "The algorithm's answer")
 
     def open_in(self, run: Run) -> Mask:
         """For the package's own use: a feasible solution, which the run has also considered."""
         if run.view.depth != self.levels:
-            raise InputError(f"{self.name} is for {self.levels} level(s), but the instance has {run.view.depth}.")
+            advice = "" if isinstance(self, BuiltIn) else " Algorithm takes the number as levels=."
+            raise InputError(
+                f"{self.name} is for {self.levels} level(s), but the instance has {run.view.depth}.{advice}"
+            )
         is_open = run.completed(self._open(run))
         run.consider(is_open)
         return is_open
@@ -96,13 +103,25 @@ def as_bifactor(pair: Any) -> Bifactor:
 
 
 def _wants_steps(function: Callable[..., Any]) -> bool:
+    """An optional second argument is the function's own setting, unless it is called steps and is None by default."""
     try:
-        inspect.signature(function).bind(None)
-    except TypeError:
-        return True
+        signature = inspect.signature(function)
     except ValueError:  # some built-in functions have no signature
-        pass
-    return False
+        return False
+    if not _takes(signature, 2):
+        if not _takes(signature, 1):
+            raise InputError(f"An algorithm's function must take (instance) or (instance, steps), not {signature}.")
+        return False
+    second = list(signature.parameters.values())[1:2]
+    return not _takes(signature, 1) or any(each.name == "steps" and each.default is None for each in second)
+
+
+def _takes(signature: inspect.Signature, count: int) -> bool:
+    try:
+        signature.bind(*[None] * count)
+    except TypeError:
+        return False
+    return True
 
 
 def scaled(algorithm: Algorithm, delta: float) -> Algorithm:

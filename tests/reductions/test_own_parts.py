@@ -137,3 +137,28 @@ def test_labels_are_priced_by_the_instance_and_a_dearer_answer_forfeits_the_fact
 def test_a_bad_reduction_is_named(reduction, message):
     with pytest.raises(ufl.InputError, match=message):
         ufl.solve(SMALL, reduction=reduction)
+
+
+def test_steps_that_are_optional_are_given_and_other_options_are_not():
+    def rounding(instance, steps=None):
+        return [max(steps.y, key=steps.y.get)]
+
+    def search(instance, steps=3):
+        return instance.facilities[:steps]
+
+    assert len(ufl.solve(PLANE, ufl.Algorithm(rounding)).open) == 1
+    assert ufl.solve(PLANE, ufl.Algorithm(search)).open == (0, 1, 2)
+
+
+@pytest.mark.parametrize(
+    ("function", "words"),
+    [
+        (lambda: [0], r"must take \(instance\) or \(instance, steps\), not \(\)"),
+        (lambda instance, steps, more: [0], "must take"),
+        (lambda instance, steps: steps.y, "not a value for each"),
+        (lambda instance: {i: i < 3 for i in instance.facilities}, "not a value for each"),
+    ],
+)
+def test_a_function_of_the_wrong_shape(function, words):
+    with pytest.raises(ufl.InputError, match=words):
+        ufl.solve(PLANE, ufl.Algorithm(function))
