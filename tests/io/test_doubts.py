@@ -208,7 +208,8 @@ def test_zeros_for_no_route(reading):
 def test_a_last_column_that_sums_up_the_others(reading, summary):
     rows = [[site, *row, summary(row)] for site, row in zip(["Ash", "Elm", "Oak"], TIMES, strict=True)]
     content = table_of([["depot", *TOWNS, "Best"], *rows])
-    assert followed(reading, content, "--ignore Best").costs.tolist() == TIMES.tolist()
+    assert "of the others. If it is none, give --ignore Best" in reading(content).said
+    assert reading(content, "--ignore Best").instance.costs.tolist() == TIMES.tolist()
 
 
 def test_a_matrix_whose_few_rows_have_coordinates(reading):
