@@ -1,11 +1,12 @@
 """Turning what users pass into checked labels and arrays."""
 
 import datetime
+import inspect
 import math
 import numbers
 import sys
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,17 @@ def is_keyed(values: object) -> bool:
 
 def is_collection(values: object) -> bool:
     return isinstance(values, Iterable) and not isinstance(values, str) and getattr(values, "ndim", 1) > 0
+
+
+def takes(function: Callable[..., Any], count: int) -> bool:
+    """Whether it can be called with so many arguments."""
+    try:
+        inspect.signature(function).bind(*[None] * count)
+    except TypeError:
+        return False
+    except ValueError:  # some built-in functions have no signature
+        pass
+    return True
 
 
 def as_labels(labels: Iterable[Hashable] | None, count: int | None, name: str) -> Labels:
@@ -102,10 +114,12 @@ def _in_label_order(values: Any, labels: Labels, name: str, kind: str) -> Sequen
 
 
 def as_mask(chosen: Iterable[Hashable] | None, labels: Labels, name: str) -> Mask:
-    """Which of ``labels`` are among ``chosen``."""
+    """Which of ``labels`` are among ``chosen``, or have True in it if it is a dict of True and False."""
     chosen = () if chosen is None else chosen
     if not is_collection(chosen):
         raise InputError(f"{name} must be a collection of facility labels, such as [{chosen!r}].")
+    if isinstance(chosen, Mapping) and all(_is_switch(value) for value in chosen.values()):
+        chosen = [label for label, is_chosen in chosen.items() if is_chosen]
     mask = np.zeros(len(labels), bool)
     if listed := list(chosen):
         if isinstance(listed[0], bool | np.bool_) and not any(isinstance(label, bool) for label in labels):
@@ -114,7 +128,9 @@ def as_mask(chosen: Iterable[Hashable] | None, labels: Labels, name: str) -> Mas
         if strangers := [x for x in listed if not isinstance(x, Hashable) or x not in position]:
             raise InputError(f"{name} names {some(strangers)}, which is no facility.")
         if len(listed) == len(labels) > len(set(listed)) and set(listed) <= {0, 1}:
-            warn(f"{name} looks like a 0 or 1 for each facility, but it is read as the labels {some(set(listed))}.")
+            warn(
+                f"{name} looks like a 0 or 1 for each facility, but it is read as the labels {some(set(map(int, listed)))}."
+            )
         mask[[position[label] for label in listed]] = True
     return mask
 
@@ -148,8 +164,12 @@ def as_count(value: Any, name: str) -> int:
     return int(value)
 
 
+def _is_switch(value: Any) -> bool:
+    return isinstance(value, numbers.Real | np.bool_) and value in (0, 1)
+
+
 def as_flag(value: Any, name: str) -> bool:
-    if not isinstance(value, numbers.Real | np.bool_ | None) or value not in (None, 0, 1):
+    if value is not None and not _is_switch(value):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 

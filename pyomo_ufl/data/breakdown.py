@@ -43,7 +43,7 @@ class ClientRow:
     cost: float
 
 
-class Links(NamedTuple):
+class UsedLinks(NamedTuple):
     """The links in use from ``level`` down to the level ``below``, where the clients are level 0."""
 
     level: int
@@ -191,7 +191,7 @@ class Breakdown:
         return (self.levels[t].direct or first).distances
 
     @cached_property
-    def links(self) -> list[Links]:
+    def links(self) -> list[UsedLinks]:
         """Each hop from the clients up, and then the direct shipments of each level that has some."""
         levels, ends = range(1, len(self.levels) + 1), np.column_stack([self.client, self.stops])
         hops = [(t, t - 1, (self.entry > 0) & (self.entry <= max(t - 1, 1))) for t in levels]
@@ -200,7 +200,7 @@ class Breakdown:
         for level, below, rows in (*hops, *direct):
             pairs, link = np.unique(ends[rows, level] * size + ends[rows, below], return_inverse=True)
             amount = np.bincount(link, self.amount[rows], len(pairs)).astype(float)
-            found.append(Links(level, below, pairs // size, pairs % size, amount))
+            found.append(UsedLinks(level, below, pairs // size, pairs % size, amount))
         return found
 
     def facility_rows(self) -> list[FacilityRow]:

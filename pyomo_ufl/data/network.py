@@ -17,11 +17,11 @@ TOP = -1  # where a path leads from the last level
 LEAST_WEIGHT = 1e-150  # stands in for no demand, so that a forbidden link stays forbidden when weighted
 
 
-class Links(NamedTuple):
+class LinksUp(NamedTuple):
     """Row r leads up to ``end[start[r]:start[r + 1]]`` at the unit ``cost``.
 
     Rows are sorted by ``least``, the length of the shortest path to the top that starts with the link, so a search
-    can stop early. Links that lead nowhere are left out.
+    can stop early. LinksUp that lead nowhere are left out.
     """
 
     start: Ints
@@ -61,7 +61,7 @@ class Network:
         self.first_size, self.top_start = int(self.starts[1]), int(self.starts[-2])
 
     @cached_property
-    def trunks(self) -> Links:
+    def trunks(self) -> LinksUp:
         """A row for each facility below the top."""
         onward, parts = np.zeros(len(self.opening)), [(*np.empty((2, 0), int), *np.empty((2, 0)))]
         for t in range(len(self.hops) - 1, 0, -1):
@@ -73,7 +73,7 @@ class Network:
         lower, upper, cost, least = map(np.concatenate, zip(*parts, strict=True))
         order = np.lexsort((least, lower))
         order = order[np.isfinite(least[order])]
-        return Links(
+        return LinksUp(
             np.searchsorted(lower[order], np.arange(self.top_start + 1)), upper[order], cost[order], least[order]
         )
 
@@ -133,7 +133,7 @@ class Network:
 
 
 @kernel
-def _routes(trunks: Links, price: Floats, load: float) -> tuple[Ints, Floats]:
+def _routes(trunks: LinksUp, price: Floats, load: float) -> tuple[Ints, Floats]:
     parent, onward = np.full(len(price), TOP), np.zeros(len(price))
     for i in range(len(trunks.start) - 2, -1, -1):
         onward[i] = np.inf

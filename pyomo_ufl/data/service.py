@@ -40,6 +40,10 @@ def service_of(parts: Breakdown, within: Distances) -> Service:
         limit: min(1.0, float(weight[distance <= limit * (1 + 1e-14)].sum()) / total)  # forgiving, as a radius is
         for limit in (_round_distances(mean, longest) if within is None else as_distances(within))
     }
+    if within is None:  # a longer distance that covers no more says nothing new
+        shares = {
+            limit: share for limit, share in shares.items() if limit == min(d for d in shares if shares[d] == share)
+        }
     return Service(mean, longest, shares)
 
 

@@ -17,7 +17,7 @@ from pyomo_ufl.data.base import BaseInstance
 from pyomo_ufl.data.breakdown import described
 from pyomo_ufl.data.precision import settled_bound
 from pyomo_ufl.data.result import Result
-from pyomo_ufl.errors import unknown, warn
+from pyomo_ufl.errors import InputError, unknown, warn
 from pyomo_ufl.reductions.algorithm import Algorithm
 from pyomo_ufl.relaxation.certificate import trivial_bound
 from pyomo_ufl.search.progress import Progress
@@ -64,6 +64,8 @@ def _method(methods: dict[str, Any], method: Any, options: dict[str, Any]) -> tu
         name, function = method.name, method.answer
     elif isinstance(method, str) and method in methods:
         name, function = method, methods[method]
+    elif callable(method):
+        raise InputError("A function is no method by itself. Pass ufl.Algorithm(function).")
     else:
         raise unknown("method", method, methods)
     own = list(inspect.signature(function).parameters)[1:]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_ufl.data.breakdown import Links
+from pyomo_ufl.data.breakdown import UsedLinks
 from pyomo_ufl.plotting import names
 from pyomo_ufl.plotting.canvas import PALETTE, amount
 from pyomo_ufl.plotting.scene import CLOSED, CLOSES, INK, OPENS, Scene
@@ -70,7 +70,7 @@ def _draw_size_key(figure: Any, scene: Scene) -> None:
         figure.legend(marks, list(map(amount, demands)), title="demand", loc="outside right center", **room)
 
 
-def _draw_links(axes: Any, scene: Scene, links: Links) -> None:
+def _draw_links(axes: Any, scene: Scene, links: UsedLinks) -> None:
     from matplotlib.collections import LineCollection
 
     segments, link = scene.segments(links)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl._support.extras import require
-from pyomo_ufl.data.breakdown import Links
+from pyomo_ufl.data.breakdown import UsedLinks
 from pyomo_ufl.io.report import Report
 from pyomo_ufl.plotting import tooltips
 from pyomo_ufl.plotting.canvas import Picture, short_name
@@ -126,14 +126,14 @@ class Chart:
                 self.models.HoverTool(renderers=[renderer], tooltips=lines, limit=2, visible=False, **_side(name))
             )
 
-    def _lines(self, name: str, links: Links, columns: dict[str, Any], **style: Any) -> None:
+    def _lines(self, name: str, links: UsedLinks, columns: dict[str, Any], **style: Any) -> None:
         segments, link = self.scene.segments(links)
         if len(link):
             ends = dict(zip(("x0", "y0", "x1", "y1"), self._projected(segments).reshape(-1, 4).T, strict=True))
             data = ends | {key: column[link] for key, column in columns.items()}
             self._layer(name, self.plot.segment, data, **{key: key for key in data}, **style)
 
-    def draw_links(self, links: Links) -> None:
+    def draw_links(self, links: UsedLinks) -> None:
         alpha = 0.6 * self.scene.crowding**0.4
         if links.below:
             widths = links.below + 3 * links.amount / (links.amount.max(initial=0) or 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_ufl._support.arguments import as_floats
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
-from pyomo_ufl.data.breakdown import Links
+from pyomo_ufl.data.breakdown import UsedLinks
 from pyomo_ufl.data.places import Map
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.io.report import Report
@@ -129,7 +129,7 @@ class Scene:
         digits = 1 if most > 3 * least else 2
         return np.unique([float(f"{value:.{digits}g}") for value in np.geomspace(least * 1.1 ** (2 - digits), most, 3)])
 
-    def segments(self, links: Links) -> tuple[Floats, Ints]:
+    def segments(self, links: UsedLinks) -> tuple[Floats, Ints]:
         """The ends of each line, and its link. One that goes round the back of the world is drawn from both ends."""
         ends = np.stack([self.layers[links.level][links.upper], self.layers[links.below][links.lower]], axis=1)
         reach = ends[:, 1, 0] - ends[:, 0, 0]

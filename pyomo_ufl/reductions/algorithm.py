@@ -1,5 +1,6 @@
 """Algorithms as values that carry their factors, and two ways to make a new one from old ones."""
 
+import contextlib
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_ufl._support.arguments import as_count, as_flag, as_multiplier, as_number
+from pyomo_ufl._support.arguments import as_count, as_flag, as_multiplier, as_number, takes
 from pyomo_ufl._support.arrays import Mask
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.reductions import factors
@@ -104,24 +105,15 @@ def as_bifactor(pair: Any) -> Bifactor:
 
 def _wants_steps(function: Callable[..., Any]) -> bool:
     """An optional second argument is the function's own setting, unless it is called steps and is None by default."""
-    try:
-        signature = inspect.signature(function)
-    except ValueError:  # some built-in functions have no signature
-        return False
-    if not _takes(signature, 2):
-        if not _takes(signature, 1):
+    if not takes(function, 1):
+        if not takes(function, 2):
+            signature = inspect.signature(function)
             raise InputError(f"An algorithm's function must take (instance) or (instance, steps), not {signature}.")
-        return False
-    second = list(signature.parameters.values())[1:2]
-    return not _takes(signature, 1) or any(each.name == "steps" and each.default is None for each in second)
-
-
-def _takes(signature: inspect.Signature, count: int) -> bool:
-    try:
-        signature.bind(*[None] * count)
-    except TypeError:
-        return False
-    return True
+        return True
+    with contextlib.suppress(ValueError):  # as in ``takes``
+        second = list(inspect.signature(function).parameters.values())[1:2]
+        return takes(function, 2) and any(each.name == "steps" and each.default is None for each in second)
+    return False
 
 
 def scaled(algorithm: Algorithm, delta: float) -> Algorithm:

@@ -10,7 +10,7 @@ from pyomo_ufl._support.compiling import kernel
 from pyomo_ufl.data import limits
 from pyomo_ufl.data.costs.base import chunks
 from pyomo_ufl.data.detours import CLOSED, FREE, NOBODY, OPEN, weighted
-from pyomo_ufl.data.network import Links, Network
+from pyomo_ufl.data.network import LinksUp, Network
 from pyomo_ufl.relaxation.flows import CLIENT, FlowArcs
 from pyomo_ufl.relaxation.multilevel_ascent import MultilevelAscent
 
@@ -97,7 +97,7 @@ def _arcs_within(network: Network, ceiling: Floats, passage: Callable[[Ints], Fl
 
 @kernel
 def _list_arcs(
-    cost: Floats, first: Floats, trunks: Links, weight: Floats, ceiling: Floats, passage: Floats, found: Floats
+    cost: Floats, first: Floats, trunks: LinksUp, weight: Floats, ceiling: Floats, passage: Floats, found: Floats
 ) -> int:
     """Fill rows of ``found`` with the fields of PricedArcs, and return their number. ``trunks.least`` are detours."""
     size, top_start, count = passage.shape[1] - 1, len(trunks.start) - 1, 0

@@ -25,7 +25,7 @@ CLOCK_EVERY = 2_000  # variables or rows
 FIRST_MARGIN = 0.1
 
 
-class Relaxation(NamedTuple):
+class FlowRelaxation(NamedTuple):
     y: Floats
     flows: Flows
     bound: float
@@ -96,14 +96,14 @@ class RestrictedFlowModel:
             raise SolverError(f"The solver {solver.name!r} called a model {status} that has an optimum.")
         return Outcome(status, None if bound is None else self.offset + self.unit * bound)
 
-    def relaxed(self, solver: Solver, clients: Clients) -> tuple[Relaxation, Mask]:
+    def relaxed(self, solver: Solver, clients: Clients) -> tuple[FlowRelaxation, Mask]:
         """The LP's solution, and the clients who take the outside cost."""
         model = self.model(integer=False)
         solver.ask_for_duals(model)
         if self.solve(model, solver).status != "optimal":
             raise OutOfTime
         flows, bound = Flows(self._arcs, _values(model.z)), self._bound(model, solver, clients)
-        return Relaxation(self.openings(model), flows, bound), _values(model.unserved) > NOISE
+        return FlowRelaxation(self.openings(model), flows, bound), _values(model.unserved) > NOISE
 
     def _bound(self, model: pyo.ConcreteModel, solver: Solver, clients: Clients) -> float:
         """What the duals prove, recomputed from the data. Without duals, the LP's value, less a solver's tolerance."""
@@ -124,10 +124,12 @@ class RestrictedFlowModel:
             yield item
 
 
-def solve_relaxation(network: Network, sites: Sites, clients: Clients, solver: Solver, prices: Floats) -> Relaxation:
+def solve_relaxation(
+    network: Network, sites: Sites, clients: Clients, solver: Solver, prices: Floats
+) -> FlowRelaxation:
     """The flow LP's optimum, from ``prices`` that are nearly optimal. It must have a solution."""
 
-    def solve_below(ceiling: Floats) -> tuple[Relaxation, Mask]:
+    def solve_below(ceiling: Floats) -> tuple[FlowRelaxation, Mask]:
         return RestrictedFlowModel(network, sites, arcs_below(network, ceiling), ceiling).relaxed(solver, clients)
 
     costs = np.abs(np.concatenate([sites.opening, clients.least]))

@@ -17,7 +17,7 @@ TOLERANCE = 1e-13
 BEYOND = 0.2  # how far past the end of its list a client is taken to go
 
 
-class Found(NamedTuple):
+class Searched(NamedTuple):
     """A solution, at the cost that the lists show. Where they were cut, the true cost may differ."""
 
     cost: float
@@ -56,7 +56,7 @@ class Neighbourhood:
         self._arcs = arcs.within(self._outside, self._candidates, problem.demand)
         self._users = self._arcs.reversed(len(candidates))
 
-    def search(self, start: Mask, seed: int = 0, kicks: int = 0, work: int = 0, temperature: float = 0.0) -> Found:
+    def search(self, start: Mask, seed: int = 0, kicks: int = 0, work: int = 0, temperature: float = 0.0) -> Searched:
         """Descend from ``start``; then kick, cooling to 0 as either the kicks or the work run out."""
         state, clock = self._state(seed), self._problem.lists.clock
         tally, is_open = state.tally[0], state.facility["is_open"]
@@ -72,7 +72,7 @@ class Neighbourhood:
             heat = temperature * max(0.0, 1 - cooled / 0.8)
             kicked += moves.kick(state, until, kicks // COOLING_STEPS + 1, heat)
         cost, best = (tally["cost"], is_open.copy()) if tally["cost"] < tally["best"] else (tally["best"], state.best)
-        return Found(float(cost), best, int(tally["work"]) + SET_UP)
+        return Searched(float(cost), best, int(tally["work"]) + SET_UP)
 
     def _state(self, seed: int) -> moves.State:
         problem, m = self._problem, len(self._candidates)

@@ -58,7 +58,9 @@ class MultilevelNeighbourhood:
         stop, is_open = self.work + work, self._within_limits(start)
         self._work += CALL_WORK
         typical = self._total / max(1, int(is_open[self._spans[0]].sum()))
-        state = moves.State(self._candidates, np.zeros(len(start) + 1), self._client, self._site, self._work, typical)
+        state = moves.PathState(
+            self._candidates, np.zeros(len(start) + 1), self._client, self._site, self._work, typical
+        )
         best, trial = _layout(is_open), _layout(is_open)
         best.load[is_open & ~self._forced], before = typical, np.inf
         while True:
@@ -97,14 +99,20 @@ class MultilevelNeighbourhood:
                 is_open[span.start + np.argsort(-rank[span], kind="stable")[: most if count else 1]] = True
         return is_open
 
-    def _settle(self, state: moves.State, at: moves.Layout, stop: float) -> None:
+    def _settle(self, state: moves.PathState, at: moves.Routing, stop: float) -> None:
         moves.connect(self._sites, state, at, state.typical, NOBODY)
         while not moves.settle(self._sites, self._clients, state, at, self._until(stop)) and self.work <= stop:
             pass
         moves.add_up(self._sites, state, at)
 
     def _sweep(
-        self, state: moves.State, best: moves.Layout, trial: moves.Layout, uppers: Ints, is_deep: bool, stop: float
+        self,
+        state: moves.PathState,
+        best: moves.Routing,
+        trial: moves.Routing,
+        uppers: Ints,
+        is_deep: bool,
+        stop: float,
     ) -> None:
         while len(uppers) and self.work <= stop:
             until = self._until(stop)
@@ -114,7 +122,7 @@ class MultilevelNeighbourhood:
         self._clock.check()
         return int(min(self.work + SLICE, stop))
 
-    def _routed(self, at: moves.Layout) -> Routed:
+    def _routed(self, at: moves.Routing) -> Routed:
         is_open, first = at.is_open.copy(), self._spans[0]
         via = self._sites.trunks["via"][at.trunk[first][at.load[first] > 0]]
         is_open[via[via != NOBODY]] = True
@@ -140,6 +148,6 @@ def _outside(clients: Clients, penalty: float) -> Floats:
     return np.minimum(penalty, beyond)
 
 
-def _layout(is_open: Mask) -> moves.Layout:
+def _layout(is_open: Mask) -> moves.Routing:
     size = len(is_open)
-    return moves.Layout(is_open.copy(), np.zeros(size), np.zeros(size, np.int64), np.zeros(1, moves.TALLY))
+    return moves.Routing(is_open.copy(), np.zeros(size), np.zeros(size, np.int64), np.zeros(1, moves.TALLY))

@@ -27,7 +27,7 @@ SITE = np.dtype(
 TALLY = np.dtype([("cost", "f8"), ("access", "f8"), ("stranded", "i8")])
 
 
-class Layout(NamedTuple):
+class Routing(NamedTuple):
     """A solution: the open facilities, the demand through each, and the trunk that each takes."""
 
     is_open: Mask
@@ -36,7 +36,7 @@ class Layout(NamedTuple):
     tally: np.ndarray  # one TALLY
 
 
-class State(NamedTuple):
+class PathState(NamedTuple):
     candidates: Mask
     onward: Floats  # the unit cost of each facility's way up; inf if it has none, or is closed above level 1
     client: np.ndarray
@@ -68,7 +68,7 @@ def _fee(sites: Sites, t: int) -> float:
 
 
 @unmanaged
-def _route(sites: Sites, state: State, at: Layout, spread_over: float, barred: int) -> None:
+def _route(sites: Sites, state: PathState, at: Routing, spread_over: float, barred: int) -> None:
     """Choose each facility's trunk, among those to open facilities.
 
     With a load to be ``spread_over``, any candidate but the ``barred`` one may be opened on the way, at its cost.
@@ -93,7 +93,7 @@ def _route(sites: Sites, state: State, at: Layout, spread_over: float, barred: i
 
 
 @inlined
-def _open_way_up(sites: Sites, at: Layout, facility: int) -> int:
+def _open_way_up(sites: Sites, at: Routing, facility: int) -> int:
     """Returns how many facilities that opens."""
     opened = 0
     while facility < len(at.load) and at.trunk[facility] != NOBODY:
@@ -107,7 +107,7 @@ def _open_way_up(sites: Sites, at: Layout, facility: int) -> int:
 
 
 @unmanaged
-def connect(sites: Sites, state: State, at: Layout, load: float, barred: int) -> None:
+def connect(sites: Sites, state: PathState, at: Routing, load: float, barred: int) -> None:
     """Open a way up for each open facility that has a load, and no way up."""
     _route(sites, state, at, 0.0, barred)
     orphans = 0
@@ -123,7 +123,7 @@ def connect(sites: Sites, state: State, at: Layout, load: float, barred: int) ->
 
 
 @inlined
-def _assign(sites: Sites, clients: Clients, state: State, at: Layout) -> float:
+def _assign(sites: Sites, clients: Clients, state: PathState, at: Routing) -> float:
     """Find each client's two best paths, and add up the loads, gains and losses. Returns what level 1 affects."""
     site, onward, tally, total, work = state.site, state.onward, at.tally[0], 0.0, 0
     for i in range(sites.starts[1]):
@@ -163,7 +163,7 @@ def _assign(sites: Sites, clients: Clients, state: State, at: Layout) -> float:
 
 
 @inlined
-def _best_swap(clients: Clients, state: State, out: int, best: int) -> tuple[int, float]:
+def _best_swap(clients: Clients, state: PathState, out: int, best: int) -> tuple[int, float]:
     """The facility with the most gain plus rescue if ``out`` closes, and that sum. ``best`` has the most gain."""
     site, work = state.site, 0
     j, most = site[out]["client"], site[best]["gain"]
@@ -187,7 +187,7 @@ def _best_swap(clients: Clients, state: State, out: int, best: int) -> tuple[int
 
 
 @unmanaged
-def settle(sites: Sites, clients: Clients, state: State, at: Layout, until: int) -> bool:
+def settle(sites: Sites, clients: Clients, state: PathState, at: Routing, until: int) -> bool:
     """Make the best moves on level 1, which must have been routed. False if the work ran out first."""
     site, is_open, before, enters, leaves = state.site, at.is_open, np.inf, NOBODY, NOBODY
     while True:
@@ -234,7 +234,7 @@ def _fill_up(sites: Sites, is_open: Mask, level: int) -> None:
 
 
 @unmanaged
-def add_up(sites: Sites, state: State, at: Layout) -> None:
+def add_up(sites: Sites, state: PathState, at: Routing) -> None:
     """Send the loads of level 1 up the best ways, close whatever then carries nothing, and note the cost."""
     size = len(at.load)
     _route(sites, state, at, 0.0, signed(NOBODY))
@@ -255,14 +255,14 @@ def add_up(sites: Sites, state: State, at: Layout) -> None:
 
 
 @inlined
-def _copy(source: Layout, target: Layout) -> None:
+def _copy(source: Routing, target: Routing) -> None:
     for i in range(len(source.load)):
         target.is_open[i], target.load[i], target.trunk[i] = source.is_open[i], source.load[i], source.trunk[i]
     target.tally[0] = source.tally[0]
 
 
 @inlined
-def _prepare(sites: Sites, best: Layout, trial: Layout, leaves: int, enters: int, with_dependants: bool) -> float:
+def _prepare(sites: Sites, best: Routing, trial: Routing, leaves: int, enters: int, with_dependants: bool) -> float:
     """Flip the facilities. Returns the load that the move is about, or 0 if a limit on the count forbids it."""
     _copy(best, trial)
     level, load = _level(sites, max(leaves, enters)), 0.0
@@ -287,7 +287,7 @@ def _prepare(sites: Sites, best: Layout, trial: Layout, leaves: int, enters: int
 
 
 @inlined
-def _rank_stand_ins(sites: Sites, state: State, best: Layout, facility: int) -> None:
+def _rank_stand_ins(sites: Sites, state: PathState, best: Routing, facility: int) -> None:
     """By what each closed facility would charge to take over this one's load. A missing trunk counts as a long one."""
     level, site = _level(sites, facility), state.site
     begin, stop = sites.starts[level], sites.starts[level + 1]
@@ -303,7 +303,7 @@ def _rank_stand_ins(sites: Sites, state: State, best: Layout, facility: int) -> 
 
 
 @inlined
-def _next_stand_in(sites: Sites, state: State, level: int) -> int:
+def _next_stand_in(sites: Sites, state: PathState, level: int) -> int:
     found, least = NOBODY, np.inf
     for u in range(sites.starts[level], sites.starts[level + 1]):
         if state.site[u]["stand_in"] < least:
@@ -315,7 +315,14 @@ def _next_stand_in(sites: Sites, state: State, level: int) -> int:
 
 @unmanaged
 def sweep(
-    sites: Sites, clients: Clients, state: State, best: Layout, trial: Layout, uppers: Ints, is_deep: bool, until: int
+    sites: Sites,
+    clients: Clients,
+    state: PathState,
+    best: Routing,
+    trial: Routing,
+    uppers: Ints,
+    is_deep: bool,
+    until: int,
 ) -> int:
     """Make the first move that pays at each of the ``uppers``. Returns how many were done before the work ran out.
 

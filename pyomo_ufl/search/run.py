@@ -16,6 +16,7 @@ from pyomo_ufl.data.instance import Instance
 from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.data.precision import COST_ERROR, OPTIMAL_GAP, relative_gap
 from pyomo_ufl.data.view import Plan, View
+from pyomo_ufl.relaxation.certificate import trivial_bound, trivial_prices
 from pyomo_ufl.search.progress import Progress
 
 
@@ -104,6 +105,8 @@ class Run(ABC):
         """The same for a solution whose true cost is known."""
         if cost < self.cost:
             self.best, self.cost = is_open.copy(), cost
+            if cost == 0 == trivial_bound(self.view):  # only an exact bound leaves no relative gap here
+                self.prove(0.0, trivial_prices(self.view))
             self._report()
 
     def prove(self, bound: float, prices: Floats | None = None) -> None:

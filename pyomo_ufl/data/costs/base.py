@@ -26,6 +26,12 @@ def offered(prices: Floats, demand: Floats, cost: Floats) -> Floats:
         return np.fmax(prices - demand * cost, 0)
 
 
+def per_unit(amounts: Floats, demand: Floats) -> Floats:
+    """0 for a client without demand."""
+    with np.errstate(over="ignore"):
+        return np.divide(amounts, demand, out=np.zeros(len(demand)), where=demand > 0)
+
+
 class Costs(ABC):
     """An m x n table of unit costs, which need not exist as an array. Forbidden links cost inf."""
 

@@ -30,7 +30,7 @@ TRIES = 6  # annealings of one set, each twice as long as the last
 INFEASIBLE = (math.inf, math.inf)
 
 
-class Found(NamedTuple):
+class Shipped(NamedTuple):
     is_open: Mask
     shipped: Shipments
     cost: float
@@ -51,7 +51,7 @@ class CapacitatedSearch:
             Transport(network),
             Rules(*network.rules()),
         )
-        self.found: Found | None = None
+        self.found: Shipped | None = None
         self.root: Climb | None = None
         self.root_bound, self.own_work, self.budget = -math.inf, 0, math.inf
         self.is_movable = network.state == FREE
@@ -191,7 +191,7 @@ class CapacitatedSearch:
                 self._pool.setdefault(key, 0)
             else:
                 rating = self.transport.solve_fully(is_open)
-                self._keep(Found(is_open.copy(), self.transport.shipments(), rating[1]))
+                self._keep(Shipped(is_open.copy(), self.transport.shipments(), rating[1]))
         if rating[0] == 0:
             self._best_split = min(self._best_split, rating[1])
         self._ratings[key] = rating = rating if rating[0] == 0 else (rating[0], math.inf)
@@ -202,7 +202,7 @@ class CapacitatedSearch:
         network = self.network
         return self._keeps_rules(is_open) and network.view.allows(is_open) and network.reaches_idle_clients(is_open)
 
-    def _keep(self, found: Found) -> None:
+    def _keep(self, found: Shipped) -> None:
         if found.cost < self.cost:
             self.found = found
             self.run.consider(found.is_open)
@@ -212,7 +212,7 @@ class CapacitatedSearch:
         network, view = self.network, self.network.view
         loads = np.bincount(shipped.site, shipped.amount, network.sites)
         if (loads <= network.supply.room * is_open * (1 + 1e-13)).all() and self._is_allowed(is_open):
-            self._keep(Found(is_open, shipped, float(view.opening @ is_open) + network.cost_of(*shipped)))
+            self._keep(Shipped(is_open, shipped, float(view.opening @ is_open) + network.cost_of(*shipped)))
 
     def descend(self, is_open: Mask, until_feasible: bool = False) -> None:
         """Open, close and swap sites while that helps, trying the moves in the order of their estimates."""

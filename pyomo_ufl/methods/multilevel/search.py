@@ -14,7 +14,7 @@ from pyomo_ufl.data.detours import CLOSED, Clients, Sites, clients_of
 from pyomo_ufl.data.merging import Groups, merged_clients
 from pyomo_ufl.data.network import Network
 from pyomo_ufl.data.precision import OPTIMAL_GAP
-from pyomo_ufl.methods.multilevel.stage import Stage
+from pyomo_ufl.methods.multilevel.stage import MultilevelStage
 from pyomo_ufl.relaxation.multilevel_ascent import MultilevelAscent, headroom
 from pyomo_ufl.relaxation.multilevel_fixing import fixing
 from pyomo_ufl.search.multilevel_covering import find_paths
@@ -42,8 +42,8 @@ class MultilevelSearch:
         self._clients: Ints = np.arange(len(network.weight))
         is_large = network.hops[0].most_links() > MERGED_LINKS and len(self._clients) > FINER * FIRST_GROUPS
         self._starts_merged = is_large or not self.fits(len(self._clients))
-        self._latest: tuple[Stage, MultilevelAscent] | None = None
-        self._stages = list[Stage]()
+        self._latest: tuple[MultilevelStage, MultilevelAscent] | None = None
+        self._stages = list[MultilevelStage]()
         self._group: Ints = self._clients  # these two are the latest stage's
         self._base = np.zeros(len(self._clients))
 
@@ -57,7 +57,7 @@ class MultilevelSearch:
         return clients * np.where(is_private, PRIVATE_SHARE, 1).sum() <= limits.LISTED_ARCS // 2
 
     @cached_property
-    def _sampled(self) -> Stage:
+    def _sampled(self) -> MultilevelStage:
         """It ignores the clock, so that the earliest stop has a sensible plan, and a later one has no worse."""
         network, count = self._network, max(100, SAMPLE_LINKS // self._network.first_size)
         rows, weight = self._clients, network.demand
@@ -80,7 +80,7 @@ class MultilevelSearch:
         assert run.best is not None
         return run.best
 
-    def ascend(self) -> tuple[Stage, MultilevelAscent]:
+    def ascend(self) -> tuple[MultilevelStage, MultilevelAscent]:
         """Refine while a gap remains and the work lasts. Only the first call does any."""
         if self._latest:
             return self._latest
@@ -104,7 +104,7 @@ class MultilevelSearch:
                 return stage, ascent
             count *= FINER
 
-    def unmerged(self) -> tuple[Stage, MultilevelAscent]:
+    def unmerged(self) -> tuple[MultilevelStage, MultilevelAscent]:
         """The stage of the clients themselves, whatever it takes."""
         latest = self.ascend()
         return self._climb(None, np.inf) if self.is_merged else latest
@@ -124,7 +124,7 @@ class MultilevelSearch:
         """Local search among all the facilities."""
         return self.ascend()[0].descend(start, work=np.inf).is_open
 
-    def _climb(self, groups: Groups | None, work: float) -> tuple[Stage, MultilevelAscent]:
+    def _climb(self, groups: Groups | None, work: float) -> tuple[MultilevelStage, MultilevelAscent]:
         network, run, group = self._network, self._run, groups.of if groups else self._clients
         base = LEAN * run.view.route(self.feasible_solution())[1] if groups else np.zeros(len(group))
         weight: Floats = np.bincount(group, network.demand).astype(float)
@@ -152,8 +152,8 @@ class MultilevelSearch:
     def _open_sites(self) -> int:
         return int(self.feasible_solution()[: self._network.first_size].sum())
 
-    def _stage(self, clients: Clients, clock: Clock) -> Stage:
-        return Stage(self._run, self._sites, clients, self._offer, self._is_done, clock)
+    def _stage(self, clients: Clients, clock: Clock) -> MultilevelStage:
+        return MultilevelStage(self._run, self._sites, clients, self._offer, self._is_done, clock)
 
     def _is_done(self) -> bool:
         return self._run.gap <= self.gap

@@ -31,7 +31,7 @@ WIDE_GAP = 0.01  # a narrower gap deserves less work
 DWARFED = 1e-3  # beside a cost so many times larger, the search was blind to the rest
 
 
-class Stage:
+class MultilevelStage:
     """The work on one set of ``clients``: the run's own, groups of them, or a sample.
 
     ``offer`` hands a solution to the run, whose costs are higher than those here by ``offset``.

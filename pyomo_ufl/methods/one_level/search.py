@@ -9,6 +9,7 @@ import numpy as np
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl._support.compiling import in_parallel
 from pyomo_ufl.data import limits
+from pyomo_ufl.data.costs.base import per_unit
 from pyomo_ufl.data.problem import Problem
 from pyomo_ufl.reductions.factors import GAMMA_0
 from pyomo_ufl.relaxation.ascent import Ascent
@@ -18,7 +19,7 @@ from pyomo_ufl.rounding.a1 import Lottery, lottery_of
 from pyomo_ufl.rounding.clustering import greedy_clusters
 from pyomo_ufl.rounding.sparsening import sparsen
 from pyomo_ufl.search.branching import branch
-from pyomo_ufl.search.local_search import Found, Neighbourhood
+from pyomo_ufl.search.local_search import Neighbourhood, Searched
 from pyomo_ufl.search.run import Run
 
 MOST_CLIMBS = 80
@@ -143,7 +144,7 @@ class Search:
     def _agreements_needed(self) -> int:
         return AGREEMENTS if self._gap() > NARROW_GAP else WORKERS
 
-    def _is_misjudged(self, found: Found, cost: float) -> bool:
+    def _is_misjudged(self, found: Searched, cost: float) -> bool:
         """Whether the lists were too short to show this solution's true cost."""
         return abs(found.cost - cost) > 0.01 * self._heat(found.is_open)
 
@@ -155,7 +156,7 @@ class Search:
         kicks: int,
         work: int,
         rng: np.random.Generator,
-    ) -> Found:
+    ) -> Searched:
         """Anneal the best of many roundings. They find the deep, narrow optima that no walk between optima reaches."""
         best = neighbourhood.search(lotteries[0].draw(rng))
         spent = best.work
@@ -206,12 +207,12 @@ class Search:
         problem, prices = self._problem, self.ascend().prices
         arcs, demand = problem.lists.arcs, problem.demand
         if candidates.all():
-            below = arcs.counts_below(np.divide(prices, demand, out=np.zeros(len(prices)), where=demand > 0))
+            below = arcs.counts_below(per_unit(prices, demand))
         else:
             below = np.diff(arcs.within(prices, candidates, demand).start)
         return (self._depth * (1 + np.maximum(below, below.mean()))).astype(np.int64)
 
-    def _keep(self, found: Found) -> float:
+    def _keep(self, found: Searched) -> float:
         """Returns the true cost. Until some solution is feasible, the search's penalties stand in for it."""
         cost = self._run.consider(found.is_open)
         if cost == math.inf and not self._problem.is_capped:

@@ -13,6 +13,7 @@ import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
 from pyomo_ufl.data import limits
+from pyomo_ufl.data.costs.base import per_unit
 from pyomo_ufl.data.nearest import NearestLists
 from pyomo_ufl.data.view import View
 from pyomo_ufl.errors import TooLargeError
@@ -57,7 +58,7 @@ class Stage(OneLevelRun):
         if not self.is_whole:  # most of the gap comes from the sample, and no ascent can close that
             self.search.enough = ASCENT_SHARE * min(self.whole.gap, 0.1)
         ascent = self.search.ascend(climbs)
-        self.unit_prices = _per_unit(ascent.prices, self.view.demand)
+        self.unit_prices = per_unit(ascent.prices, self.view.demand)
         self.reach, self.support = self.lists.arcs.counts_below(self.unit_prices), self.lifted(ascent.y > 0.02)
         self._hand_in()
 
@@ -219,9 +220,5 @@ def _check(run: OneLevelRun, stage: Stage) -> Floats:
     plan = stage.lifted(stage.feasible_solution()) if run.best is None else run.best
     for bound, proof in checked_bounds(view, prices, offers, plan, run.settings.clock):
         run.prove(bound, proof)
-    stage.unit_prices = _per_unit(proof, view.demand)[stage.members]
+    stage.unit_prices = per_unit(proof, view.demand)[stage.members]
     return offers
-
-
-def _per_unit(prices: Floats, demand: Floats) -> Floats:
-    return np.divide(prices, demand, out=np.zeros(len(demand)), where=demand > 0)

@@ -10,7 +10,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from pyomo_ufl._support.arguments import Labels, as_count, as_multiplier, is_collection, picked
+from pyomo_ufl._support.arguments import Labels, as_count, as_multiplier, is_collection, picked, takes
 from pyomo_ufl._support.arrays import Floats, Ints
 from pyomo_ufl.backends.solver import Solver
 from pyomo_ufl.data.base import BaseInstance
@@ -207,6 +207,8 @@ class Steps:
 def centres(run: OneLevelRun, sparsened: Sparsened, clustering: Clustering) -> Ints:
     """Each client's centre. A rule of the user's sees the steps as the greedy clustering leaves them."""
     if callable(clustering):
+        if not takes(clustering, 1):
+            raise InputError("A clustering function must take one argument, the steps.")
         return rules.clusters(sparsened, _order_of(clustering(Steps.of_run(run, sparsened.gamma)), run))
     if not isinstance(clustering, str) or clustering not in CLUSTERINGS:
         raise unknown("clustering", clustering, CLUSTERINGS)
