@@ -35,9 +35,8 @@ def write(stream: TextIO | None, text: str) -> None:
     with contextlib.suppress(OSError, ValueError):
         try:
             stream.write(text)
-        except UnicodeEncodeError:
-            encoding = getattr(stream, "encoding", None) or "ascii"
-            stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        except UnicodeEncodeError:  # such an encoding is seldom the reader's choice, and ASCII reads alike in all
+            stream.write(text.encode("ascii", "backslashreplace").decode())
         stream.flush()
 
 

@@ -94,4 +94,4 @@ def test_tee_survives_a_name_that_stdout_cannot_encode(monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(stdout, "cp1252"))
     pyo.SolverFactory("ufl").solve(model, tee=True)
     assert pyo.value(model.objective) == 2
-    assert b"\\u0141\xf3d\\u017a" in stdout.getvalue()
+    assert rb"\u0141\xf3d\u017a" in stdout.getvalue()

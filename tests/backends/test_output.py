@@ -88,7 +88,7 @@ def test_a_poor_stream_loses_no_solution(solver, make, monkeypatch):
 def test_characters_that_a_stream_lacks_are_escaped():
     stream = io.TextIOWrapper(io.BytesIO(), "cp1252")
     write(stream, "Łódź")
-    assert stream.buffer.getvalue() == b"\\u0141\xf3d\\u017a"
+    assert stream.buffer.getvalue() == rb"\u0141\xf3d\u017a"
 
 
 def test_a_log_to_stdout_appears_once(capfd):

@@ -97,7 +97,7 @@ def test_the_factory_takes_a_solver_object_and_other_names_are_made_as_before():
 def test_tee_on_a_stream_that_lacks_the_letters(monkeypatch):
     monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
     pyo.assert_optimal_termination(solve(ufl.build_model(ufl.Instance({"Łódź": 1, "b": 9}, [[1], [1]])), tee=True))
-    assert "ód".encode("cp1252") in stream.buffer.getvalue()
+    assert rb"\u0141\xf3d\u017a" in stream.buffer.getvalue()
 
 
 def test_the_results_carry_the_models_counts():
