@@ -27,6 +27,7 @@ SPARE = 1.3  # times the demand: the room that thinning leaves, since flows in l
 FAILURES = 30  # moves in a row that end a local search, or as many as there are open sites
 SWEEPS = 100  # of the first annealing for a set of sites
 TRIES = 6  # annealings of one set, each twice as long as the last
+NOISE = 0.005  # far more than the rounding error of a bound on whole costs
 INFEASIBLE = (math.inf, math.inf)
 
 
@@ -38,14 +39,15 @@ class Shipped(NamedTuple):
 
 class CapacitatedSearch:
     """``found`` is the best solution, and ``root`` the ascent on the whole instance. It aims at a relative ``gap``,
-    and improves no solution once its ``work`` is beyond the ``budget``.
+    and improves no solution once its ``work`` is beyond the ``budget``. If told that the optimum ``is_whole``, it
+    looks only for solutions that are better by 1.
 
     A set of sites is rated by its shortage and then its cost with split demand. With single sourcing, the sets that
     rate well wait in a pool for their clients to be assigned.
     """
 
     def __init__(self, run: Run, network: SupplyNetwork) -> None:
-        self.run, self.network, self.gap = run, network, PROOF_GAP
+        self.run, self.network, self.gap, self.is_whole = run, network, PROOF_GAP, False
         self.ascent, self.transport, self.rules = (
             CapacitatedAscent(network),
             Transport(network),
@@ -72,7 +74,14 @@ class CapacitatedSearch:
     def cutoff(self) -> float:
         if self._cutoff[:2] != (self.cost, self.gap):
             self._cutoff = self.cost, self.gap, math.inf if self.run.best is None else self.run.cutoff(self.gap)
+        if self.is_whole and self.cost < math.inf:
+            return min(self._cutoff[2], math.ceil(self.cost - NOISE) - 1 + 2 * NOISE)
         return self._cutoff[2]
+
+    def rounded_up(self, bound: float) -> float:
+        if not self.is_whole or not math.isfinite(bound):
+            return bound
+        return max(bound, min(math.ceil(bound - NOISE), self.cost))
 
     def begin(self) -> None:
         """A quick solution: open as much as the rules allow, and then close those that cost most for their load.

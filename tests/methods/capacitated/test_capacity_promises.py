@@ -14,6 +14,7 @@ from pyomo_ufl.backends.solver import Solver
 from pyomo_ufl.data import limits
 from pyomo_ufl.data.view import SiteRows
 from pyomo_ufl.methods.solve import BOUNDED
+from pyomo_ufl.search.capacitated_branching import SiteTree
 from tests.capacities_support import case_of, check_plan, made_up, made_up_levels, optimum, proven_by, with_rows
 
 
@@ -180,3 +181,13 @@ def test_points_with_a_radius_never_hold_a_dense_matrix(capacity):
     finally:
         tracemalloc.stop()
     assert len(result.open) == 10 and peak < 0.25 * 8 * 3_000 * 10_000
+
+
+@pytest.mark.parametrize(("opening", "is_rounded"), [(1.0, True), (1.5, False)])
+def test_a_whole_optimum_is_proven_by_rounding_the_bound_up(monkeypatch, no_solver, opening, is_rounded):
+    costs = np.where(ufl.generators.odd_cycle(7).view.costs.dense() < 2, 0, np.inf)
+    instance, nodes, step = ufl.Instance(opening, costs, capacity=2.5), [], SiteTree.step
+    monkeypatch.setattr(SiteTree, "step", lambda tree: nodes.append(step(tree)))
+    result = ufl.solve(instance, "exact")
+    assert (result.status, result.cost) == ("optimal", 4 * opening)
+    assert bool(nodes) != is_rounded
