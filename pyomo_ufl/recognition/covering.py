@@ -67,7 +67,11 @@ def _lists(program: Program, side: Ints, binary: Mask) -> Mask:
     rows = (side != 0) & (program.lengths > 1)
     row, column, coefficient = program.entries
     helping = program.count_by_row(binary[column] & (side[row] * coefficient > 0))
-    return rows & (helping > 1) & (program.lengths - helping <= 1)
+    # A row such as sum(weight * covered) >= target lists no sites, but the clients' own variables.
+    is_own = (rows & (program.lengths - helping == 1))[row] & (side[row] * coefficient < 0)
+    owners = program.count_by_row(mask_of(column[is_own], program.width)[column])
+    is_target = (helping == program.lengths) & (2 * owners > helping)
+    return rows & (helping > 1) & (program.lengths - helping <= 1) & ~is_target
 
 
 def _sites(program: Program, side: Ints, lists: Mask, binary: Mask) -> Mask:

@@ -30,6 +30,9 @@ def first_demand(layout: Layout, core: Core, hinted: Floats | None) -> tuple[Flo
         return hinted, True
     demand = np.zeros(len(layout.network.clients))
     np.maximum.at(demand, core.routes.client, core.leg_costs[:, 0] if layout.covers else core.routes.amounts[:, 0])
+    if layout.covers:  # a client that no site covers has no choice to price, but it has its weight
+        weights = np.abs(np.append(layout.reduced.cost, 0))[core.routes.legs[:, 0]]
+        np.maximum.at(demand, core.routes.client, weights * (demand == 0)[core.routes.client])
     return np.where(demand > 0, demand, 1.0), bool((demand[demand > 0] != 1).any())
 
 

@@ -23,7 +23,7 @@ from pyomo_ufl.recognition.links import (
     shared_gates,
     size_rows,
 )
-from pyomo_ufl.recognition.network import FlowRows, find_network
+from pyomo_ufl.recognition.network import FlowRows, find_network, no_network
 from pyomo_ufl.recognition.routes import Routes
 
 
@@ -93,9 +93,12 @@ def layouts(program: Program, hints: Hints) -> Iterator[Layout]:
     opening, assigning = columns_of(program, hints.opening) & can_open(program), columns_of(program, hints.assigning)
     for gates, links, is_linked in _readings(program, opening, assigning):
         reduced, definitions = substituted(program, gates, mask_of(links.arc, program.width))
-        network = find_network(reduced, links, gates, assigning)
+        network, stocks = find_network(reduced, links, gates, assigning), _stock_rows(program, links)
+        # Where stock is carried over, the last period reads as a client. It is no more one than the others are.
+        if not assigning.any() and stocks[network.clients].all() and stocks.sum() >= 2 * len(network.clients) > 0:
+            network = no_network(program)
         sites = opening | mask_of(links.gate[network.flows[links.arc]], program.width) | (gates & network.flows)
-        if not sites.any() and not is_linked and _meets_demand(program, links):
+        if not sites.any() and not is_linked and stocks.sum() > 1:
             sites = mask_of(links.gate, program.width)
         if not sites.any():
             continue
@@ -138,10 +141,10 @@ def _readings(program: Program, opening: Mask, assigning: Mask) -> Iterator[tupl
             yield gates, shared.through(gates), False
 
 
-def _meets_demand(program: Program, links: GateRows) -> bool:
-    """Whether several equations balance gated flows and others against an amount, as in a network with stocks."""
+def _stock_rows(program: Program, links: GateRows) -> Mask:
+    """The equations that balance gated flows and others against an amount, as in a network with stocks."""
     amounts = (program.row_lower == program.row_upper) & (program.row_lower != 0) & (program.row_sign == 0)
-    return (amounts & program.rows_with(mask_of(links.arc, program.width) & ~program.integer)).sum() > 1
+    return amounts & program.rows_with(mask_of(links.arc, program.width) & ~program.integer)
 
 
 def with_binary(program: Program, rounded: Mask, gating: Mask) -> Program:

@@ -49,10 +49,14 @@ class FlowRows:
         return np.where(self.least > 0, self.least, self.most)
 
 
+def no_network(program: Program) -> FlowRows:
+    no_node, no_weight = np.full(program.width + 1, NONE), np.ones(program.width + 1)
+    return FlowRows(np.zeros(0, int), np.zeros(0), np.zeros(0), no_node, no_weight, no_node.copy(), no_weight.copy())
+
+
 def find_network(program: Program, links: GateRows, gates: Mask, assigning: Mask) -> FlowRows:
     """``assigning`` marks the variables that the user says serve clients, if any."""
-    no_node, no_weight = np.full(program.width + 1, NONE), np.ones(program.width + 1)
-    network = FlowRows(np.zeros(0, int), np.zeros(0), np.zeros(0), no_node, no_weight, no_node.copy(), no_weight.copy())
+    network = no_network(program)
     least, most = np.sort([program.row_lower, program.row_upper] * np.where(program.row_sign < 0, -1, 1), axis=0)
     balances, is_client = _balances(program, gates), np.zeros(program.height, bool)
     for candidates in _client_candidates(program, links, gates, assigning, balances, least, most):
@@ -141,6 +145,9 @@ def _add_junctions(network: FlowRows, program: Program, balances: Mask) -> bool:
     signed = direction[row] * coefficient
     clash = np.where(signed > 0, network.draws[column] != NONE, network.flows[column])
     fits = (direction != 0) & (one_sided(program) != -direction) & (program.count_by_row(clash) == 0)
+    # What bounds many sums at once, as a p-center's radius does, flows into none of them.
+    inflow = fits[row] & (signed < 0) & (program.upper[column] > 1)
+    fits &= ~program.rows_with(np.bincount(column[inflow], minlength=program.width) > 2)
     # A plant that also ships directly waits until the depots below it are known.
     is_ready = fits & (program.count_by_row((signed > 0) & ~loose_end) == 0)
     chosen = _disjoint(program, is_ready if is_ready.any() else fits)[row]

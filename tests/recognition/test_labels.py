@@ -71,3 +71,47 @@ def test_one_long_sum_and_the_analysis_heed_the_clock():
     with pytest.raises(OutOfTime):
         structure_of(read(m), gather(m, None, None, None), Countdown(2))
     assert ufl.inspect(m).kind == "pure"
+
+
+def made_up_covering():
+    near, m = {"a": "N", "b": "NE", "c": "ES", "d": "S", "e": "SW", "f": ""}, pyo.ConcreteModel()
+    m.y, m.z = pyo.Var(list("NESW"), domain=pyo.Binary), pyo.Var(list(near), domain=pyo.Binary)
+    m.near = pyo.Constraint(list(near), rule=lambda m, j: sum(m.y[i] for i in near[j]) >= m.z[j])
+    m.reached = pyo.Expression(expr=sum(10 * k * m.z[j] for k, j in enumerate(near, 1)))
+    return m
+
+
+def test_a_client_that_nothing_covers_keeps_its_weight():
+    m = made_up_covering()
+    m.one = pyo.Constraint(expr=sum(m.y.values()) <= 1)
+    m.total = pyo.Objective(expr=m.reached, sense=pyo.maximize)
+    assert solved(m).unserved == {"a": 10, "b": 20, "f": 60}
+
+
+def test_a_target_for_the_coverage_is_no_client():
+    m = made_up_covering()
+    m.target = pyo.Constraint(expr=m.reached >= 110)
+    m.total = pyo.Objective(expr=sum(m.y.values()))
+    result = solved(m)
+    assert (result.instance.clients, result.open, result.connection_cost) == (tuple("abcdef"), ("S",), 0)
+
+
+def test_the_radius_of_a_p_center_is_no_flow():
+    m = textbook()
+    m.radius = pyo.Var(bounds=(0, None))
+    m.within = pyo.Constraint(m.J, rule=lambda m, j: sum(m.c[i, j] * m.x[i, j] for i in m.I) <= m.radius)
+    m.two = pyo.Constraint(expr=sum(m.y.values()) == 2)
+    m.total.expr = m.radius
+    result = solved(m)
+    assert result.connection_cost == 0
+    assert "Distance" not in result.summary()
+
+
+def test_the_last_period_of_a_stock_is_no_client():
+    m, periods = pyo.ConcreteModel(), range(6)
+    m.y = pyo.Var(periods, domain=pyo.Binary)
+    m.made, m.stock = (pyo.Var(periods, bounds=(0, None)) for _ in range(2))
+    m.kept = pyo.Constraint(periods, rule=lambda m, t: (m.stock[t - 1] if t else 0) + m.made[t] == 5 + t + m.stock[t])
+    m.setup = pyo.Constraint(periods, rule=lambda m, t: m.made[t] <= 45 * m.y[t])
+    m.total = pyo.Objective(expr=sum(20 * m.y[t] + m.stock[t] for t in periods))
+    assert "Clients" not in solved(m).summary()

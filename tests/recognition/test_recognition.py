@@ -203,7 +203,7 @@ def test_sites_in_several_sizes():
     result = solved_like_a_mip(m, "larger", [row.name for row in m.size.values()])
     assert ufl.inspect(m).instance is None
     assert set(result.assignment.values()) <= set(result.open)
-    assert "No instance describes the model" in result.summary()
+    assert len(result.instance.facilities) == 2 * len(m.I)  # each size counts as a site
 
 
 def test_continuous_sites_without_an_upper_bound_as_in_the_papers_lp():
