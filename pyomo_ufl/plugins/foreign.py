@@ -13,9 +13,9 @@ SPELLINGS = {
     "time_limit": "timelimit tmlim seconds sec maxseconds limitstime tilim timelim maxtime maxcputime maxwalltime "
     "dparamoptimizermaxtime dparammiomaxtime reslim",
     "rel_gap": "relgap mipgap miprelgap ratio ratiogap limitsgap miptolerancesmipgap epgap miprelstop optcr "
-    "dparammiotolrelgap",
+    "dparammiotolrelgap gaprel",
     "abs_gap": "absgap mipabsgap mipgapabs absmipgap allow allowablegap limitsabsgap miptolerancesabsmipgap epagap "
-    "mipabsstop optca dparammiotolabsgap",
+    "mipabsstop optca dparammiotolabsgap gapabs",
     "threads": "threads mipthreads lpthreads parallelmaxnthreads iparamnumthreads",
     "seed": "seed randomseed randomcbcseed randomizationrandomseedshift iparammioseed",
     "logfile": "logfile log",

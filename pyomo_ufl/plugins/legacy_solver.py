@@ -27,6 +27,7 @@ ENDINGS = {
     TerminationCondition.unbounded: (pyo.SolverStatus.warning, pyo.TerminationCondition.unbounded),
     TerminationCondition.maxTimeLimit: (pyo.SolverStatus.aborted, pyo.TerminationCondition.maxTimeLimit),
 }
+OF_APPSI = {"stream_solver": "tee"}  # its ``load_solution`` yields to the call's ``load_solutions``, given or not
 
 
 class LegacyUFLSolver:
@@ -46,6 +47,7 @@ class LegacyUFLSolver:
 
     def __init__(self, options: Any = None, **keywords: Any) -> None:
         self.options: Any = Bunch()
+        self.config: Any = Bunch(solver_options={})  # as on Pyomo's "highs" and "appsi_highs"
         self.set_options(_as_dict(options) | keywords)
 
     def __enter__(self) -> Self:
@@ -78,6 +80,11 @@ class LegacyUFLSolver:
         for name, value in _as_dict(options).items():
             self.options[name] = value
 
+    # APPSI's names for ``options``.
+    highs_options = gurobi_options = cplex_options = cbc_options = ipopt_options = property(
+        lambda self: self.options, set_options
+    )
+
     def solve(self, model: Any, options: Any = None, options_string: str = "", **keywords: Any) -> SolverResults:
         """Solve the model. The call's options override the solver's, for this call only.
 
@@ -89,6 +96,7 @@ class LegacyUFLSolver:
             SolverError: A solver is missing or fails.
         """
         given = [
+            *((OF_APPSI.get(name, name), value) for name, value in self.config.items() if name != "load_solution"),
             *self.options.items(),
             *_as_dict(options).items(),
             *_as_dict(options_string).items(),

@@ -46,6 +46,7 @@ def test_a_reached_gap_ends_optimal_although_the_result_has_no_proof(options):
     ("given", "own"),
     [
         ({"limits/time": 60, "ratioGap": "0.01"}, {"time_limit": 60, "rel_gap": 0.01}),
+        ({"gapRel": 0.1, "gapAbs": 2}, {"rel_gap": 0.1, "abs_gap": 2}),
         ({"maxtime": -30, "Threads": 0, "randomSeed": 7}, {"time_limit": 30, "threads": None, "seed": 7}),
         ({"TimeLimit": 1e100, "LogFile": ""}, {"time_limit": None, "logfile": None}),
         ({"log": "run.log", "OutputFlag": 0}, {"logfile": "run.log", "tee": False, "progress": False}),
@@ -247,3 +248,26 @@ def test_the_solver_closes_the_gap_that_our_own_work_leaves_on_a_covering(monkey
     pyo.assert_optimal_termination(solve(m))
     assert [result.status for result in rough] == ["feasible"]
     assert_solved(m, optimum(m))
+
+
+def test_a_small_covering_with_a_weak_lp_goes_to_the_solver_without_our_proof(monkeypatch):
+    m, methods, own = pyo.ConcreteModel(), [], request.solve
+    m.y = pyo.Var(range(12), domain=pyo.Binary)
+    m.pairs = pyo.Constraint(m.y.index_set(), range(12), rule=lambda m, i, k: m.y[i] + m.y[(k + (i == k)) % 12] >= 1)
+    m.total = pyo.Objective(expr=sum((20 + i) * m.y[i] for i in m.y))
+    monkeypatch.setattr(request, "solve", lambda *given, **more: methods.append(given[1]) or own(*given, **more))
+    pyo.assert_optimal_termination(solve(m))
+    assert (methods, pyo.value(m.total)) == (["auto"], 275)
+
+
+def test_options_may_be_set_as_on_pyomos_highs_and_appsi_solvers(tmp_path, capsys, recwarn):
+    model, solver = ufl.build_model(ufl.generators.projective_plane(3, noise=0.1)), pyo.SolverFactory("ufl")
+    solver.config.mip_gap, solver.config.stream_solver, solver.config.load_solution = 0.5, True, False
+    solver.config.solver_options["time_limit"] = 60
+    solver.highs_options = {"threads": 1}
+    solver.highs_options["log_file"] = tmp_path / "run.log"
+    pyo.assert_optimal_termination(solver.solve(model))
+    assert ufl.last_result(model).status == "feasible"
+    assert pyo.value(model.objective) == pytest.approx(ufl.last_result(model).cost)
+    assert capsys.readouterr().out == (tmp_path / "run.log").read_text()
+    assert not recwarn

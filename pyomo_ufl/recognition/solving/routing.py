@@ -21,6 +21,8 @@ from pyomo_ufl.recognition.solving.request import Found, TooLate, Wishes
 from pyomo_ufl.recognition.structure import Structure
 
 CORE_SHARE = 0.25  # of the time limit, for the instance inside a larger model
+HOPELESS_GAP = 0.15  # on a small covering, a solver's cuts close this far sooner than our branching does
+ROUGH_EFFORT = 0.1
 KEPT = "The solution that the model held was kept, for the method's own cost more."
 
 
@@ -82,6 +84,9 @@ def _solve_instance(structure: Structure, wishes: Wishes, given: Floats | None, 
                 instance, structure.offset, CORE_SHARE
             )
         if _is_compact(structure, wishes):
+            rough = _rough(structure, wishes) if search.is_small else None
+            if rough is not None and rough.gap > HOPELESS_GAP:
+                return rough
             return wishes.solve(instance, structure.offset, 2 * CORE_SHARE, **{BOUNDED: True})
         return wishes.solve(
             instance, structure.offset, **({} if given is None else {"fractional": structure.openings_of(given)})
@@ -100,6 +105,11 @@ def _is_compact(structure: Structure, wishes: Wishes) -> bool:
     if wishes.method is not None or wishes.is_named or structure.core is None or structure.has_levels:
         return False
     return len(structure.core.routes.client) > structure.written.width
+
+
+def _rough(structure: Structure, wishes: Wishes) -> Result:
+    options = wishes.options | {"effort": ROUGH_EFFORT * min(wishes.effort, 1)}
+    return replace(wishes, method="auto", options=options).solve(structure.instance, structure.offset, CORE_SHARE)
 
 
 def _is_solvers_turn(structure: Structure, wishes: Wishes, result: Result) -> bool:
