@@ -271,3 +271,11 @@ def test_options_may_be_set_as_on_pyomos_highs_and_appsi_solvers(tmp_path, capsy
     assert pyo.value(model.objective) == pytest.approx(ufl.last_result(model).cost)
     assert capsys.readouterr().out == (tmp_path / "run.log").read_text()
     assert not recwarn
+
+
+def test_a_split_plan_that_rounds_to_a_dearer_solution_does_not_end_the_proof(monkeypatch):
+    m = ufl.build_model(ufl.Instance(1, [[1, 1], [9, 3]], demand=[10, 10], capacity=[13, 15]))
+    m.assign[:, 1].domain = pyo.Binary
+    monkeypatch.setattr(search, "FEW_VARIABLES", 0)
+    pyo.assert_optimal_termination(solve(m))
+    assert pyo.value(m.objective) == 42

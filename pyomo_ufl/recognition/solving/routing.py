@@ -145,7 +145,9 @@ def _is_settled_by(first: Result, structure: Structure, wishes: Wishes, search: 
         raise KeyboardInterrupt
     if not holds and search.is_hurried:
         search.complete(x)
-    if not (holds and structure.is_relaxation) or search.is_small or first.stopped:
+    # Split clients may round to a solution too, but to a dearer one, of which the instance's proof says nothing.
+    is_as_good = holds and Goal().is_met(best.cost, min(first.cost, best.cost))
+    if not (is_as_good and structure.is_relaxation) or search.is_small or first.stopped:
         return False
     if (goal := wishes.goal) is None:
         return True
