@@ -279,3 +279,16 @@ def test_a_split_plan_that_rounds_to_a_dearer_solution_does_not_end_the_proof(mo
     monkeypatch.setattr(search, "FEW_VARIABLES", 0)
     pyo.assert_optimal_termination(solve(m))
     assert pyo.value(m.objective) == 42
+
+
+@pytest.mark.parametrize("weight", [0.01, 7, 100])
+def test_a_link_to_a_site_that_is_fixed_open_forbids_nothing(weight):
+    m = textbook()
+    m.x.domain = pyo.Binary
+    for i, j in m.link:
+        m.link[i, j].set_value(weight * m.x[i, j] <= weight * m.y[i])
+    m.extra = pyo.Constraint(expr=m.x["s0", "c0"] + m.x["s1", "c1"] <= 1)
+    m.y.fix(1)
+    best = optimum(m)
+    pyo.assert_optimal_termination(solve(m))
+    assert_solved(m, best)

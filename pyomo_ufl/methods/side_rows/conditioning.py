@@ -12,6 +12,8 @@ from pyomo_ufl.data.program import Program
 from pyomo_ufl.methods.side_rows.bounds import Box, Inequalities, implied_box, least_cost
 from pyomo_ufl.methods.side_rows.scaling import WIDEST, column_units, row_ranges
 
+LEAST_CUT = 1e-6  # of a row's other terms: a smaller coefficient would drown in the rounding of the new limit
+
 
 @dataclass(frozen=True)
 class Conditioned:
@@ -69,6 +71,7 @@ def _with_tight_big_ms(program: Program, box: Box) -> Program:
         excess = (rows.total(switched * is_large) - rows.limit) + rows.total(terms)
         excess += 8 * LAST_DIGIT * rows.total(np.abs(terms))
         excess = np.where(excess <= 0, row_ranges(program, np.ones(program.width))[0], excess)  # any will do
+        excess = np.maximum(excess, LEAST_CUT * rows.total(np.abs(terms)))
         is_cut = is_binary & (np.abs(coefficient) > 2 * excess[row])
         if not is_cut.any():
             return program
