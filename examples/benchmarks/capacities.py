@@ -11,7 +11,7 @@ import time
 
 import numpy as np
 import pyomo.environ as pyo
-from common import data_folder, peak_megabytes, timed
+from common import data_folder, peak_megabytes, timed, warm_up
 
 import pyomo_ufl as ufl
 
@@ -199,14 +199,6 @@ def flows(highs):
         theirs, library = milliseconds(by_library, network.supply, swapped)
         assert math.isclose(cost, theirs, rel_tol=1e-6)
         row(f"{clients:,} x {sites:,}", cold, warm, library)
-
-
-def warm_up():
-    """Compile or load the kernels."""
-    instance = made_up(200, 150)
-    covered = instance.replace(capacity=None, radius=10, penalty=1000, max_open=20)
-    for variant in (instance, instance.replace(single_source=True), covered):
-        ufl.solve(variant, effort=0.1)
 
 
 PARTS = {part.__name__: part for part in (large, split, single, levels, exact, plugin, covering, flows)}

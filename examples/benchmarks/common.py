@@ -11,6 +11,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 import pyomo_ufl as ufl
+from pyomo_ufl.methods.warming import PARTS
 
 FAMILIES = (
     *("orlib_uncap", "kmedian_med", "m_kratica", "bilde_krarup", "galvao_raggi", "euclid", "uniform", "koerkel_ghosh"),
@@ -42,10 +43,10 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def warm_up(methods=("auto", "li", "exact")):
+def warm_up():
     """Compile or load the kernels, and import the solver."""
-    for method in methods:
-        ufl.solve(ufl.generators.projective_plane(3, noise=0.1), method)
+    for solve_examples in PARTS.values():
+        solve_examples()
 
 
 def geometric_mean(values):

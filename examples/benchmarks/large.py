@@ -65,7 +65,7 @@ CASES = {  # the time limits in T, how to make it, and from what
 
 
 def measure(name, time_limit):
-    warm_up(["auto"])
+    warm_up()
     _, make, *parameters = CASES[name]
     result, seconds = timed(ufl.solve, make(*parameters), time_limit=time_limit)
     return len(result.open), result.cost, result.gap, seconds, peak_megabytes()

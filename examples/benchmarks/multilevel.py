@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 import pyomo.environ as pyo
-from common import data_folder, peak_megabytes, published, timed, yardstick
+from common import data_folder, peak_megabytes, published, timed, warm_up, yardstick
 
 import pyomo_ufl as ufl
 
@@ -78,6 +78,6 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    ufl.solve(in_plane(7_000, (500, 10, 5), (1, 2, 4), (1, 1, 1), 0))  # load the compiled kernels
+    warm_up()
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

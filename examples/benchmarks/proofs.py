@@ -104,6 +104,5 @@ PARTS = {part.__name__: part for part in (ghosh, small, medians, plane, named)}
 if strangers := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"There is no part {strangers.pop()!r}. Choose from: {', '.join(PARTS)}.")
 warm_up()
-ufl.solve(random_points(200, 1, opening_costs=1, radius=0.1, rate=0), "exact")
 for part in sys.argv[1:] or PARTS:
     PARTS[part]()

@@ -19,7 +19,7 @@ unit, with_lp = yardstick(), "--lp" in sys.argv
 print(f"T = {unit:.1f} s")
 print(f"{'family':15}{'optimal':>8}{'mean error':>11}{'worst':>9}{'mean gap':>10}{'slowest, s':>11}{'in T':>7}", end="")
 print(f"{'below LP':>10}" * with_lp)
-for family in [*FAMILIES, "orlib_pmed"]:
+for family in [*FAMILIES, "ghosh_750", "orlib_pmed"]:
     values = published(data_folder() / family)
     results, seconds = zip(*(timed(ufl.solve, ufl.read(path)) for path in values), strict=True)
     error = np.array([result.cost / value - 1 for result, value in zip(results, values.values(), strict=True)])

@@ -34,3 +34,6 @@ warm_up()
 data = data_folder()
 compare([*(data / "orlib_uncap" / f"cap{x}.txt" for x in "abc"), *published(data / "kmedian_med")], with_lp=True)
 compare([*(data / "m_kratica" / f"MO{k}" for k in "123"), *published(data / "bilde_krarup")], with_lp=False)
+for path in (data / "koerkel_ghosh" / "ga250a-1", data / "m_kratica" / "MR1"):
+    result, seconds = timed(from_arrays, ufl.read(path), "auto")
+    print(f"auto on {path.name}: {result.cost / published(path.parent)[path] - 1:z.4%} above, in {seconds:.2f} s")

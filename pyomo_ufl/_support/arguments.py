@@ -128,7 +128,7 @@ def as_mask(chosen: Iterable[Hashable] | None, labels: Labels, name: str) -> Mas
         if strangers := [x for x in listed if not isinstance(x, Hashable) or x not in position]:
             raise InputError(f"{name} names {some(strangers)}, which is no facility.")
         if len(listed) == len(labels) > len(set(listed)) and set(listed) <= {0, 1}:
-            read = some(set(map(int, listed)))
+            read = some(label for label in (0, 1) if label in listed)
             warn(f"{name} looks like a 0 or 1 for each facility, but it is read as the labels {read}.")
         mask[[position[label] for label in listed]] = True
     return mask

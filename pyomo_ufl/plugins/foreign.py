@@ -24,7 +24,7 @@ SPELLINGS = {
 MEANINGS = {spelling: name for name, spellings in SPELLINGS.items() for spelling in spellings.split()}
 # These are about Pyomo's dealings with a program, of which there are none here.
 IDLE = {"solver_io", "executable", "keepfiles", "solnfile", "suffixes", "file_determinism", "report_timing"}
-IDLE |= {"warmstart", "warmstart_discrete_vars", "symbolic_solver_labels", "save_results", "io_options"}
+IDLE |= {"warmstart", "warmstart_discrete_vars", "symbolic_solver_labels", "save_results", "io_options", "solve"}
 OF_FACTORIES = {"validate", "manage_env", "type"}
 ALGORITHMS_OF_HIGHS = ("choose", "simplex", "ipm", "ipx", "hipo", "pdlp")
 NO_LIMIT = 1e20

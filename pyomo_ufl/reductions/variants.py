@@ -97,7 +97,7 @@ class TrunkOpeningCosts(Rewriting):
 
     def rewritten(self, view: View) -> View:
         levels: list[Level] = []
-        self._ends: list[Ints] = []
+        self._ends: list[Ints] = [np.zeros((0, 2), int)]
         for t, level in enumerate(view.levels):
             if level.trunk_opening is None:
                 levels.append(level)
@@ -105,8 +105,9 @@ class TrunkOpeningCosts(Rewriting):
             upper, lower, cost = level.hop.links()
             allowed = np.isfinite(level.trunk_opening[upper, lower])
             upper, lower, cost = upper[allowed], lower[allowed], cost[allowed]
-            if not len(cost):
-                raise InfeasibleError(f"trunk_opening_costs forbids every trunk up to level {t + 1}.")
+            if not len(cost):  # clients may still be served directly, or not at all
+                levels.append(replace(level, hop=SparseCosts(level.hop.shape, upper, lower, cost), trunk_opening=None))
+                continue
             self._ends.append(np.column_stack([view.spans[t].start + upper, view.spans[t - 1].start + lower]))
             count, trunks = len(cost), np.arange(len(cost))
             labels = tuple(Helper(f"trunk to level {t + 1}", k) for k in range(count))

@@ -111,7 +111,7 @@ class CapacitatedAscent:
         typical = min(moved.sum() / clients, 10 * np.median(moved)) if len(moved) else self.money / max(clients, 1)
         paid[:clients] += 0.1 * typical
         paid[clients:] += 0.1 * typical * clients * size[clients:] / (supply.demand or 1)
-        self._scale[:customers] = np.divide(paid, size**2, out=np.zeros(customers), where=size > 0)
+        self._scale[:customers] = np.divide(paid, size**2, out=np.zeros(customers), where=size**2 > 0)
         of_site = max(typical * clients, 0.1 * self.money) / max(at.average.sum(), 1)
         members = np.maximum(abs(network.matrix) @ at.average, 1)
         self._scale[customers:] = (of_site + spread[customers:]) / members

@@ -16,7 +16,6 @@ from pyomo_ufl.data.instance import Instance
 from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.data.precision import COST_ERROR, OPTIMAL_GAP, relative_gap
 from pyomo_ufl.data.view import Plan, View
-from pyomo_ufl.relaxation.certificate import trivial_bound, trivial_prices
 from pyomo_ufl.search.progress import Progress
 
 
@@ -105,9 +104,16 @@ class Run(ABC):
         """The same for a solution whose true cost is known."""
         if cost < self.cost:
             self.best, self.cost = is_open.copy(), cost
-            if cost == 0 == trivial_bound(self.view):  # only an exact bound leaves no relative gap here
-                self.prove(0.0, trivial_prices(self.view))
+            if cost == 0:
+                self._prove_nothing_is_cheaper()
             self._report()
+
+    def _prove_nothing_is_cheaper(self) -> None:
+        """Beside a cost of 0 only an exact bound leaves no relative gap, and an ascent's is never exact."""
+        from pyomo_ufl.relaxation.certificate import trivial_bound, trivial_prices  # late, because it imports numba
+
+        if trivial_bound(self.view) == 0:
+            self.prove(0.0, trivial_prices(self.view))
 
     def prove(self, bound: float, prices: Floats | None = None) -> None:
         """Keep this bound for the whole instance if it is the best so far, with the prices behind it if it has any."""

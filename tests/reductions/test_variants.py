@@ -112,3 +112,9 @@ def test_limits_that_no_plan_meets_are_named_without_counting_helpers():
     instance = ufl.Instance(1, [[1, INF, 1], [INF, 1, 1]], penalty=[INF, INF, 1], max_open=1)
     with pytest.raises(ufl.InfeasibleError, match="No plan keeps max_open and serves every client"):
         ufl.solve(instance)
+
+
+@pytest.mark.parametrize("way_out", [{"penalty": 3}, {"direct_costs": {2: [[2, 3]]}}])
+def test_clients_need_no_trunk_if_they_have_another_way(way_out):
+    instance = ufl.MultilevelInstance([[1], [1]], [[[1, 1]], [[1]]], trunk_opening_costs=[np.inf], **way_out)
+    assert ufl.solve(instance).cost == 6
