@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 TYPICAL_COST = 100.0
 WIDEST_RANGE = 1e9  # of the largest cost, in units. Solvers take far larger ones for infinite
-MOST_ROUNDS = 40
+MOST_ROUNDS = 150  # enough to reach any cost that cannot be avoided, from an ordinary price
 
 
 def solver_unit(costs: Floats) -> float:

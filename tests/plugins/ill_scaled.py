@@ -205,6 +205,10 @@ class Disguise:
     def unit_of(self, key):
         return 1.0 if self._plain.columns[key].is_whole else self._unit
 
+    def rounding_error(self, row):
+        """A big M on the right-hand side leaves the row itself no more precise than this."""
+        return 4 * math.ulp(max(row.terms[row.big], 0) * self._big) if row.big else 0
+
     def _variables(self):
         variables = {}
         for name in dict.fromkeys(key[0] for key in self._plain.columns):

@@ -48,7 +48,8 @@ def test_the_solution_the_bound_and_the_verdict_are_true(seed, monkeypatch):
     assert (x[is_whole] == np.round(x[is_whole])).all()
     assert ((x >= 0) & (x <= upper + 1e-9)).all()
     for row, activity in zip(plain.rows, plain.matrix() @ x, strict=True):
-        assert row.lower - 1e-7 <= activity <= row.upper + 1e-7
+        slack = 1e-7 + disguise.rounding_error(row)
+        assert row.lower - slack <= activity <= row.upper + slack
     reported, bound = result.cost / disguise.factor, result.lower_bound / disguise.factor
     assert bound <= best + noise
     if way == "solve" or result.status == "optimal":

@@ -75,3 +75,9 @@ def test_exact_stops_at_the_asked_gap():
     root = ufl.solve(with_a_gap()).gap
     assert 0 < ufl.solve(with_a_gap(), "exact", gap=root / 2).gap <= root / 2
     assert 0 < ufl.solve(in_plane(3, 0, clients=200, sizes=(30, 9, 4)), "exact", gap=0.05).gap <= 0.05
+
+
+def test_a_prohibitive_plant_that_cannot_be_avoided_is_paid_for():
+    instance = ufl.MultilevelInstance([[49, 29], [9e98]], [[[1, 2, 3], [3, 2, 1]], [[1, 1]]], demand=[1e-3, 2, 4])
+    result = ufl.solve(instance, "acs")
+    assert (result.cost, result.status) == (9e98, "optimal")
