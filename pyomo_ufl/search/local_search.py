@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl._support.compiling import in_parallel
 from pyomo_ufl.data.nearest import Arcs
 from pyomo_ufl.data.problem import Problem
 from pyomo_ufl.relaxation.fractional import Support
@@ -56,10 +57,30 @@ class Neighbourhood:
         self._arcs = arcs.within(self._outside, self._candidates, problem.demand)
         self._users = self._arcs.reversed(len(candidates))
 
-    def search(self, start: Mask, seed: int = 0, kicks: int = 0, work: int = 0, temperature: float = 0.0) -> Searched:
+    def search_by_parts(self, start: Mask, parts: int, kicks: int, work: int, temperature: float) -> Searched:
+        """Each part of the clients gets its own search, on its own core, and then their changes are put together.
+
+        They hardly clash if neighbouring clients have neighbouring numbers. Otherwise the best one alone is kept.
+        """
+        start = self.search(start).is_open
+        found = in_parallel(lambda k: self.search(start, k, kicks // parts, work, temperature, (k, parts)), range(parts))
+        together = self.search(start ^ np.any([each.is_open != start for each in found], axis=0))
+        best = min(together, *found, key=lambda each: each.cost)
+        return best._replace(work=together.work + max(each.work for each in found))
+
+    def search(
+        self,
+        start: Mask,
+        seed: int = 0,
+        kicks: int = 0,
+        work: int = 0,
+        temperature: float = 0.0,
+        part: tuple[int, int] = (0, 1),
+    ) -> Searched:
         """Descend from ``start``; then kick, cooling to 0 as either the kicks or the work run out."""
         state, clock = self._state(seed), self._problem.lists.clock
         tally, is_open = state.tally[0], state.facility["is_open"]
+        tally["part"], tally["parts"] = part
         moves.start_from(state, (start & self._candidates) | self._problem.forced)
         while not moves.descend(state, tally["work"] + SLICE):
             clock.check()

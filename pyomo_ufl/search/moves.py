@@ -41,6 +41,8 @@ TALLY = np.dtype(
         ("is_limited", "?"),
         ("work", "i8"),  # about the number of arcs read: a clock that is the same on every machine
         ("random", "u8"),
+        ("part", "i8"),  # kicks fall among this one of so many equal ``parts`` of the clients
+        ("parts", "i8"),
         ("length", "i8", (4,)),
     ],
     align=True,
@@ -249,7 +251,7 @@ def kick(s: State, work_limit: int, kick_limit: int, temperature: float) -> int:
     while tally.work < work_limit and kicks < kick_limit:
         kicks += 1
         tally.work += 20
-        j = int(_uniform(s) * len(s.client))
+        j = min(int((tally.part + _uniform(s)) / tally.parts * len(s.client)), len(s.client) - 1)
         first, length = s.arcs.start[j], s.arcs.start[j + 1] - s.arcs.start[j]
         i = signed(s.client[j].first)
         if length and (i < 0 or _uniform(s) < 0.5):

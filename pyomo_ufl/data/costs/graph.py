@@ -118,7 +118,9 @@ class GraphCosts(Costs):
         return np.concatenate(offers)
 
     def restrict(self, facilities: Ints, clients: Ints) -> "GraphCosts":
-        return GraphCosts(self.inbound, self.facility_nodes[facilities], self.client_nodes[clients], self.symmetric)
+        part = GraphCosts(self.inbound, self.facility_nodes[facilities], self.client_nodes[clients], self.symmetric)
+        part._table = None if self._table is None else self._table[np.ix_(clients, facilities)]
+        return part
 
     def reach_classes(self) -> Ints:
         from scipy.sparse.csgraph import connected_components

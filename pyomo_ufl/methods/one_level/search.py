@@ -26,7 +26,7 @@ MOST_CLIMBS = 80
 WORKERS = 2  # not the number of threads, which must not change the result
 WORK = 240_000_000  # arcs that each worker may read: about a second, and up to twice that with many facilities
 WORK_PER_ARC = 250  # more on large instances: about as much as the ascent takes
-MOST_WORK = 3_000_000_000
+MOST_WORK = 2_000_000_000
 AGREEMENTS = 6  # independent searches that must end at the best cost before we believe it
 NARROW_GAP = 3e-3  # below it, one round of agreement will do
 CLOSABLE_GAP = 1e-4
@@ -107,8 +107,11 @@ class Search:
         candidates, kicks = self._candidates(ascent)
         neighbourhood, work, agreements = self._deep_neighbourhood(candidates), self._work(effort), 0
         if run.best is not None:
-            to_beat, first_kicks = self._target, (16 if ascent.is_large else 2) * kicks  # there, no fresh start pays
-            found = neighbourhood.search(run.best, kicks=first_kicks, work=work, temperature=self._heat(run.best) / 4)
+            to_beat, heat = self._target, self._heat(run.best) / 4
+            if ascent.is_large:  # there, no fresh start pays
+                found = neighbourhood.search_by_parts(run.best, WORKERS, 32 * kicks, work, heat)
+            else:
+                found = neighbourhood.search(run.best, kicks=2 * kicks, work=work, temperature=heat)
             work -= found.work
             agreements = WORKERS * (_is_same(self._keep(found), to_beat) and self._gap() > NARROW_GAP)
         lotteries = [self._lottery(self._fractional(), gamma) for gamma in (1.0, GAMMA_0)]

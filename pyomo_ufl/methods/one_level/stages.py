@@ -37,9 +37,10 @@ FAIR_GAP = 1e-2  # enough, once a stage has hardly narrowed it
 class Stage(OneLevelRun):
     """A run on the ``chosen`` facilities and on about ``clients`` groups, which reports to the ``whole`` run."""
 
-    def __init__(self, whole: OneLevelRun, chosen: Mask, clients: int, settings: Settings) -> None:
+    def __init__(self, whole: OneLevelRun, chosen: Mask, clients: int, settings: Settings, paid: Floats) -> None:
+        """The more a client has ``paid`` so far, the smaller its group."""
         view = whole.view
-        self.group_of, members = _groups(view, clients)
+        self.group_of, members = _groups(view, clients, paid)
         self.whole, self.chosen = whole, _reaching(view, chosen | whole.forced, members)
         level = view.first.restrict(self.chosen, members, members)
         demand = np.bincount(self.group_of, view.demand).astype(float)
@@ -100,7 +101,8 @@ def sketch(run: OneLevelRun) -> Stage:
     settings = Settings(effort=0)
     facilities, clients = _sizes(run.view, SKETCH_LINKS)
     load = np.bincount(run.view.shortest[0][:, 0], run.view.demand, len(run.forced))
-    stage = Stage(run, _topped_up(run.forced, facilities, load + (load.mean() or 1), settings), clients, settings)
+    chosen = _topped_up(run.forced, facilities, load + (load.mean() or 1), settings)
+    stage = Stage(run, chosen, clients, settings, paid=run.view.demand)
     stage.ascend(climbs=4)
     return stage
 
@@ -148,12 +150,19 @@ def _all_arcs(run: OneLevelRun, stage: Stage) -> float:
 
 def _next_stage(run: OneLevelRun, last: Stage, offers: Floats | None, arcs: int) -> Stage:
     view, (m, n) = run.view, run.view.costs.shape
-    if _all_arcs(run, last) <= min(GROWTH * arcs / 2, limits.WORKING_ARCS):
+    if _all_arcs(run, last) <= min(GROWTH * arcs * (0.5 if offers is None else 1.5), limits.WORKING_ARCS):
         facilities, clients = m, n
     else:
         facilities, clients = _sizes(view, arcs / last.density, n if arcs >= ALL_CLIENTS_ARCS else 1)
     kept = last.support if run.best is None else last.support | run.best
-    stage = Stage(run, _topped_up(kept, facilities, _odds(run, offers, kept), run.settings), clients, run.settings)
+    paid = view.demand * np.maximum(last.unit_prices[last.group_of] - view.shortest[1], 0)
+    if run.best is not None:
+        # A far outlier or a great city is lost in a group, and a sample misses the facility that it calls for.
+        detour = view.demand * (view.serve(run.best)[1] - view.shortest[1])
+        kept = kept | (np.bincount(view.shortest[0][:, 0], detour, m) > 4 * detour.sum() / facilities)
+        paid = np.maximum(paid, detour)
+    chosen = _topped_up(kept, facilities, _odds(run, offers, kept), run.settings)
+    stage = Stage(run, chosen, clients, run.settings, paid)
     stage.follow(last)
     return stage
 
@@ -166,14 +175,14 @@ def _sizes(view: View, links: float, least_clients: int = 1) -> tuple[int, int]:
     return max(view.costs.sample_size(int(links / clients)), 2 * view.first.open_range[0], 2), int(clients)
 
 
-def _groups(view: View, count: int) -> tuple[Ints, Ints]:
-    """Each client's group, and the member that stands for each. A client with much demand is a group of its own."""
+def _groups(view: View, count: int, paid: Floats) -> tuple[Ints, Ints]:
+    """Each client's group, and the member that stands for each. One that pays or orders much is a group of its own."""
     order, group_of = view.costs.client_order, np.empty(len(view.clients), np.int64)
     if count >= len(order):
         group_of[order] = np.arange(len(order))
         return group_of, order
     demand = view.demand[order]
-    size = 1 + demand / (demand.mean() or 1)
+    size = 1 + (demand / (demand.mean() or 1) + paid[order] / (paid.mean() or 1)) / 2
     place = (np.cumsum(size) - size / 2) * (count / size.sum())
     is_first = np.diff(np.floor(place), prepend=-1) > 0
     group_of[order], first = np.cumsum(is_first) - 1, np.flatnonzero(is_first)
