@@ -24,7 +24,7 @@ class Ascent:
     def __init__(self, problem: Problem, prove: Callable[[float, Floats], None], prices: Floats | None = None) -> None:
         """``prove`` gets each bound with its prices as it is reached, in case the run is stopped."""
         self._problem, self._prove = problem, prove
-        floor, self._lagrangian = problem.floor(), PriceBound(problem)
+        floor, self._lagrangian, is_warm = problem.floor(), PriceBound(problem), prices is not None
         if prices is None:
             # The first prices lie in a corner that no subgradient leads out of, so step back from it.
             prices = floor + STEP_BACK * (_first_prices(problem, prove) - floor)
@@ -32,6 +32,8 @@ class Ascent:
             problem.lists.cover(prices, problem.demand)
         self._lagrangian.arcs = problem.lists.arcs
         self._volume = Volume(self._lagrangian, prices, floor, self._ceiling(), price_scale(prices, floor))
+        if is_warm and self.is_large:  # good prices need short steps, and the first subgradients say little of them
+            self._volume.stride, self._volume.blend = 0.03, 0.6
         self._bounds, self._target = [self.bound], np.inf
         prove(self.bound, self.prices)
 

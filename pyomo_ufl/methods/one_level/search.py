@@ -26,7 +26,7 @@ MOST_CLIMBS = 80
 WORKERS = 2  # not the number of threads, which must not change the result
 WORK = 240_000_000  # arcs that each worker may read: about a second, and up to twice that with many facilities
 WORK_PER_ARC = 250  # more on large instances: about as much as the ascent takes
-MOST_WORK = 2_000_000_000
+MUCH_WORK = 2_000_000_000  # from here on, it grows at less than half that rate
 AGREEMENTS = 6  # independent searches that must end at the best cost before we believe it
 NARROW_GAP = 3e-3  # below it, one round of agreement will do
 CLOSABLE_GAP = 1e-4
@@ -140,9 +140,10 @@ class Search:
         return candidates, 1 + (free if best is None else min(free, KICKS_PER_OPEN * int(best.sum())))
 
     def _work(self, effort: float) -> int:
-        by_size = WORK_PER_ARC * len(self._problem.lists.arcs.end) * min(1, self._gap() / NARROW_GAP)
+        arcs = len(self._problem.lists.arcs.end)
+        by_size = min(WORK_PER_ARC * arcs * min(1, self._gap() / NARROW_GAP), max(MUCH_WORK, WORK_PER_ARC * arcs / 2.2))
         least = WORK * min(1 + len(self._problem.opening) / 1000, 2)
-        return int(effort * np.clip(by_size, least, MOST_WORK))
+        return int(effort * max(by_size, least))
 
     def _agreements_needed(self) -> int:
         return AGREEMENTS if self._gap() > NARROW_GAP else WORKERS

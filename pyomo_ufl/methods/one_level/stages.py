@@ -150,7 +150,8 @@ def _all_arcs(run: OneLevelRun, stage: Stage) -> float:
 
 def _next_stage(run: OneLevelRun, last: Stage, offers: Floats | None, arcs: int) -> Stage:
     view, (m, n) = run.view, run.view.costs.shape
-    if _all_arcs(run, last) <= min(GROWTH * arcs * (0.5 if offers is None else 1.5), limits.WORKING_ARCS):
+    affordable = max(GROWTH * arcs / 2, 0 if offers is None else 1.5 * ALL_CLIENTS_ARCS)  # more, once there is a bound
+    if _all_arcs(run, last) <= min(affordable, limits.WORKING_ARCS):
         facilities, clients = m, n
     else:
         facilities, clients = _sizes(view, arcs / last.density, n if arcs >= ALL_CLIENTS_ARCS else 1)
