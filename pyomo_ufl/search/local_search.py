@@ -63,7 +63,9 @@ class Neighbourhood:
         They hardly clash if neighbouring clients have neighbouring numbers. Otherwise the best one alone is kept.
         """
         start = self.search(start).is_open
-        found = in_parallel(lambda k: self.search(start, k, kicks // parts, work, temperature, (k, parts)), range(parts))
+        found = in_parallel(
+            lambda k: self.search(start, k, kicks // parts, work, temperature, (k, parts)), range(parts)
+        )
         together = self.search(start ^ np.any([each.is_open != start for each in found], axis=0))
         best = min(together, *found, key=lambda each: each.cost)
         return best._replace(work=together.work + max(each.work for each in found))
