@@ -1,6 +1,7 @@
 """How soon ``exact`` proves an optimum. Name the parts to run: ghosh, small, medians, plane, named; or else all run."""
 
 import csv
+import subprocess
 import sys
 
 import numpy as np
@@ -95,7 +96,10 @@ def named():
         for solver in ("highs", "cbc"):
             if (own := pyo.SolverFactory(solver)).available(exception_flag=False):
                 model, building = timed(textbook_model, instance)
-                solving = timed(own.solve, model, timelimit=10, load_solutions=False)[1]
+                try:
+                    solving = timed(own.solve, model, timelimit=10, load_solutions=False)[1]
+                except subprocess.TimeoutExpired:  # Pyomo kills a program that overruns
+                    solving = 10
                 theirs = building + solving if solving < 10 else "over 10"
                 row(name, solver, proven(instance, solver=solver)[1], theirs)
 

@@ -24,6 +24,7 @@ from pyomo_ufl.search.progress import Progress
 from pyomo_ufl.search.run import Answer, Run, Settings
 
 SHARED_OPTIONS = ("solver", "seed", "time_limit", "polish", "effort", "progress", "fractional", "reduction")
+FINISHING_SECONDS = 1e-6  # of the time limit, for each client and level: the result takes that long to put together
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ def run_method(instance: BaseInstance, job: Job, given: Floats | None) -> Result
     family = _family(instance)
     name, function = _method(family.METHODS, job.method, job.options)
     # A run stops its clock when it ends, and another run may follow.
-    settings = replace(job.settings, clock=Clock(job.settings.clock.remaining))
+    finishing = FINISHING_SECONDS * len(instance.view.clients) * instance.view.depth
+    settings = replace(job.settings, clock=Clock(job.settings.clock.remaining - finishing))
     run = family.start(instance.view, settings, given, job.progress)
 
     def work() -> Answer:

@@ -74,7 +74,9 @@ class Wishes:
             found = read(Clock(self.clock.remaining + READING_GRACE))
         except OutOfTime:
             raise TooLate("the model was read") from None
-        return found, replace(self, clock=Clock(self.clock.remaining - WRITING_SHARE * (time.monotonic() - began)))
+        if (left := self.clock.remaining - WRITING_SHARE * (time.monotonic() - began)) < -1.5 * READING_GRACE:
+            raise TooLate("a solution could be written")
+        return found, replace(self, clock=Clock(left))
 
     def solve(self, instance: BaseInstance, constant: float, share: float = 1.0, **more: Any) -> Result:
         """The result counts the model's ``constant``, and so does every gap on the way. ``share`` is of the time."""
