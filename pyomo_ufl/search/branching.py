@@ -24,17 +24,28 @@ SET_UP_WORK, ARC_WORK = 3e-4, 6e-8
 FAR_BETTER = 0.05  # a solution that leaves this share of the gap is worth fixing afresh
 
 
-def branch(run: Run, problem: Problem, prices: Floats, nodes: int) -> None:
-    """Give the run the solutions that about so many nodes find, if few facilities are in doubt."""
-    if not nodes or run.best is None or (run.best & ~fixing(problem, prices, run.cost).must_open).sum() > FEW_OPEN:
-        return
+def branch(run: Run, problem: Problem, prices: Floats, nodes: int = 0, work: float = 0.0) -> bool:
+    """Give the run the solutions that so many nodes and so much work find, if few facilities are in doubt.
+
+    Returns whether the tree ended, so that there is no better solution. The run does not get that bound.
+    """
+    if not nodes + work or run.best is None:
+        return False
+    if (run.best & ~fixing(problem, prices, run.cost).must_open).sum() > FEW_OPEN:
+        return False
 
     def briefly(residual: Residual, goal: ProofGoal) -> Proof:
-        if fits_tree(residual) and residual.bound() < goal.cutoff:
-            yield from limited(tree(residual, goal), nodes * node_work(residual))
+        nonlocal bound_meets_cutoff
+        bound_meets_cutoff = residual.bound() >= goal.cutoff
+        if fits_tree(residual) and not bound_meets_cutoff:
+            for headway in limited(tree(residual, goal), nodes * node_work(residual) + work):
+                bound_meets_cutoff = headway.bound >= goal.cutoff
+                yield headway
 
-    for _ in _on_remainder(run, problem, prices, OPTIMAL_GAP, briefly):
-        pass
+    bound_meets_cutoff = False
+    for _, done in _on_remainder(run, problem, prices, OPTIMAL_GAP, briefly):
+        work = max(work - done, 0.0)  # a far better solution starts the tree afresh
+    return bound_meets_cutoff
 
 
 def close_gap(run: Run, problem: Problem, prices: Floats, gap: float, with_lp: bool) -> Iterator[float]:

@@ -65,7 +65,7 @@ def _prove(run: OneLevelRun, gap: float, work: float) -> None:
         if run.best is not None:
             work -= branching.go_on(proof_work)
         if not _is_within(run, gap):
-            run.search.intensify(search_share * effort)
+            run.search.search_in_turns(search_share * effort)
             work -= search_share * effort
     run.feasible_solution()
     if effort or not is_named:

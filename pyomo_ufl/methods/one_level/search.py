@@ -29,6 +29,8 @@ WORK_PER_ARC = 250  # more on large instances: about as much as the ascent takes
 MUCH_WORK = 2_000_000_000  # from here on, it grows at less than half that rate
 AGREEMENTS = 6  # independent searches that must end at the best cost before we believe it
 NARROW_GAP = 3e-3  # below it, one round of agreement will do
+RUGGED_GAP = 0.1  # above it, good solutions lie far apart, and a tree finds those that searches agree in missing
+TREE_WORK, RUGGED_TREE_WORK = 0.2, 1.2  # with few open facilities, a tree often ends sooner than searches agree
 CLOSABLE_GAP = 1e-4
 HEAT = 2.0  # the first temperature, in gaps for each open facility
 KICKS_PER_OPEN = 12
@@ -88,7 +90,25 @@ class Search:
         return self._neighbourhood(None).search(start).is_open
 
     def intensify(self, effort: float) -> None:
-        """Spend work on the gap that the ascent left. A better solution is a better target for the ascent in turn."""
+        """Spend work on the gap that the ascent left.
+
+        The tree serves as a search here. Its bound is let go, because nobody could check it from the prices.
+        """
+        ascent, run = self.ascend(), self._run
+
+        def ends_tree(nodes: int = 0, work: float = 0.0) -> bool:
+            return run.is_proven or (not ascent.is_large and branch(run, self._problem, ascent.prices, nodes, work))
+
+        if self._gap() > NARROW_GAP and ends_tree(work=effort * TREE_WORK):
+            return
+        self.search_in_turns(effort / 2 if self._gap() > RUGGED_GAP else effort)
+        if self._gap() <= NARROW_GAP:
+            ends_tree(nodes=int(effort * FEW_NODES))
+        elif self._gap() > RUGGED_GAP:
+            ends_tree(work=effort * RUGGED_TREE_WORK)
+
+    def search_in_turns(self, effort: float) -> None:
+        """A better solution is a better target for the ascent, whose better y guides the next search."""
         ascent = self.ascend()
         while effort and not self._run.is_proven:
             to_beat = self._target
@@ -97,9 +117,6 @@ class Search:
                 break
             ascent.resume()
             self._climb(ascent, MOST_CLIMBS)
-        if not self._run.is_proven and self._gap() <= NARROW_GAP and not ascent.is_large:
-            # A few nodes find what the kicks missed. Their bound is let go: nobody could check it from the prices.
-            branch(self._run, self._problem, ascent.prices, int(effort * FEW_NODES))
 
     def _search(self, ascent: Ascent, effort: float) -> None:
         """Kick the best solution; then search afresh, until the searches agree or the work runs out."""
@@ -107,25 +124,23 @@ class Search:
         candidates, kicks = self._candidates(ascent)
         neighbourhood, work, agreements = self._deep_neighbourhood(candidates), self._work(effort), 0
         if run.best is not None:
-            to_beat, heat = self._target, self._heat(run.best) / 4
+            heat = self._heat(run.best) / 4
             if ascent.is_large:  # there, no fresh start pays
                 found = neighbourhood.search_by_parts(run.best, WORKERS, 32 * kicks, work, heat)
             else:
                 found = neighbourhood.search(run.best, kicks=2 * kicks, work=work, temperature=heat)
             work -= found.work
-            agreements = WORKERS * (_is_same(self._keep(found), to_beat) and self._gap() > NARROW_GAP)
+            self._keep(found)
         lotteries = [self._lottery(self._fractional(), gamma) for gamma in (1.0, GAMMA_0)]
-        kicks, draws = 2 * kicks, kicks // (4 if self._gap() > NARROW_GAP else 32)
         while work > 0 and not run.is_proven and agreements < effort * self._agreements_needed():
             self._problem.lists.clock.check()
-            to_beat, attempt = self._target, partial(self._attempt, neighbourhood, lotteries, draws, kicks, work)
+            kicks, to_beat = 2 * kicks, self._target
+            attempt = partial(self._attempt, neighbourhood, lotteries, kicks, work)
             results = in_parallel(attempt, run.settings.rng.spawn(WORKERS))
             costs = [self._keep(found) for found in results]
-            agreeing = sum(_is_same(self._target, cost) for cost in costs)
-            agreements = agreements * _is_same(self._target, to_beat) + agreeing
+            agreements *= _is_same(self._target, to_beat)
+            agreements += sum(_is_same(self._target, cost) for cost in costs)
             work -= max(found.work for found in results)
-            if agreements == WORKERS or agreeing < WORKERS:  # a round that only confirms calls for no longer ones
-                kicks, draws = 2 * kicks, draws if agreeing == WORKERS else 2 * draws + 1
             if any(map(self._is_misjudged, results, costs)):
                 self._depth *= 1.5
                 neighbourhood = self._deep_neighbourhood(candidates)
@@ -153,18 +168,12 @@ class Search:
         return abs(found.cost - cost) > 0.01 * self._heat(found.is_open)
 
     def _attempt(
-        self,
-        neighbourhood: Neighbourhood,
-        lotteries: list[Lottery],
-        draws: int,
-        kicks: int,
-        work: int,
-        rng: np.random.Generator,
+        self, neighbourhood: Neighbourhood, lotteries: list[Lottery], kicks: int, work: int, rng: np.random.Generator
     ) -> Searched:
         """Anneal the best of many roundings. They find the deep, narrow optima that no walk between optima reaches."""
         best = neighbourhood.search(lotteries[0].draw(rng))
         spent = best.work
-        for draw in range(draws):
+        for draw in range(kicks // (8 if self._gap() > NARROW_GAP else 64)):
             if spent > work // 4 or self._problem.lists.clock.remaining <= 0:
                 break
             found = neighbourhood.search(lotteries[draw % len(lotteries)].draw(rng))
