@@ -33,6 +33,7 @@ def branch(run: Run, problem: Problem, prices: Floats, nodes: int = 0, work: flo
         return False
     if (run.best & ~fixing(problem, prices, run.cost).must_open).sum() > FEW_OPEN:
         return False
+    bound_meets_cutoff = False
 
     def briefly(residual: Residual, goal: ProofGoal) -> Proof:
         nonlocal bound_meets_cutoff
@@ -42,7 +43,6 @@ def branch(run: Run, problem: Problem, prices: Floats, nodes: int = 0, work: flo
                 bound_meets_cutoff = headway.bound >= goal.cutoff
                 yield headway
 
-    bound_meets_cutoff = False
     for _, done in _on_remainder(run, problem, prices, OPTIMAL_GAP, briefly):
         work = max(work - done, 0.0)  # a far better solution starts the tree afresh
     return bound_meets_cutoff
