@@ -17,7 +17,9 @@ def _one_level() -> None:
     for method in ("auto", "exact", "li", "myz"):
         solve(hard, method)
     solve(Instance(1, [[1, np.inf], [np.inf, 1]], demand=[1, 0]), "jms")
-    solve(generators.odd_cycle(101, noise=0.01), "exact", effort=0)  # so many open sites go to the LP with cuts
+    ring = generators.odd_cycle(101, noise=0.01)  # so many open sites go to the search and to the LP with cuts
+    solve(ring, effort=0.1)
+    solve(ring, "exact", effort=0)
 
 
 def _large() -> None:
