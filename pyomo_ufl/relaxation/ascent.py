@@ -11,7 +11,8 @@ from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl._support.compiling import kernel
 from pyomo_ufl.data.nearest import Arcs
 from pyomo_ufl.data.problem import Problem
-from pyomo_ufl.relaxation.certificate import PriceBound, choose, collect, count_unserved
+from pyomo_ufl.relaxation.certificate import PriceBound, choose
+from pyomo_ufl.relaxation.offers import Copied, collect, count_unserved
 from pyomo_ufl.relaxation.volume import BOUND, STRIDE, Volume, learn, move
 
 ROUND = 25  # steps between looks at the lists and at the progress
@@ -24,13 +25,13 @@ class Ascent:
     def __init__(self, problem: Problem, prove: Callable[[float, Floats], None], prices: Floats | None = None) -> None:
         """``prove`` gets each bound with its prices as it is reached, in case the run is stopped."""
         self._problem, self._prove = problem, prove
-        floor, self._lagrangian, is_warm = problem.floor(), PriceBound(problem), prices is not None
+        floor, is_warm = problem.floor(), prices is not None
         if prices is None:
             # The first prices lie in a corner that no subgradient leads out of, so step back from it.
             prices = floor + STEP_BACK * (_first_prices(problem, prove) - floor)
         else:
             problem.lists.cover(prices, problem.demand)
-        self._lagrangian.arcs = problem.lists.arcs
+        self._lagrangian, self._listed = PriceBound(problem), problem.lists.arcs
         self._volume = Volume(self._lagrangian, prices, floor, self._ceiling(), price_scale(prices, floor))
         if is_warm and self.is_large:  # good prices need short steps, and the first subgradients say little of them
             self._volume.stride, self._volume.blend = 0.03, 0.6
@@ -67,22 +68,28 @@ class Ascent:
         cramped = _is_near_horizon(problem, volume.prices, 0.99)
         if cramped.mean() > (0.01 if len(self._bounds) % PATIENCE and self.is_large else 0):
             problem.lists.grow(_is_near_horizon(problem, volume.prices, 0.95))
-        if self._lagrangian.arcs is not problem.lists.arcs:
-            self._lagrangian.arcs, volume.ceiling = problem.lists.arcs, self._ceiling()
+        if self._listed is not problem.lists.arcs:
+            self._listed, volume.ceiling = problem.lists.arcs, self._ceiling()
         volume.scale = price_scale(volume.prices, volume.floor)
         self._bounds.append(volume.bound)
 
     def _take_steps(self, target: float) -> None:
         """Small instances spend more on calls than on links, so one kernel takes their whole round."""
         problem, volume = self._problem, self._volume
-        for _ in range(ROUND if self._lagrangian.is_parallel else 1):
+        self._lagrangian.expect(volume.prices)
+        (_, copied), *other_parts = self._lagrangian.parts
+        for _ in range(ROUND if other_parts else 1):
             problem.lists.clock.check()
-            if not self._lagrangian.is_parallel:
+            if not other_parts:
                 sites = problem.opening, problem.forced, problem.fewest, problem.most
                 walk = volume.pace, volume.direction, volume.scale, volume.average, volume.floor, volume.ceiling
-                volume.prices = _round(self._lagrangian.arcs, problem.demand, sites, walk, volume.prices, target)
+                volume.prices = _round(problem.lists.arcs, copied, problem.demand, sites, walk, volume.prices, target)
             elif volume.bound < target:
                 volume.step(target)
+
+    def rest(self) -> None:
+        """Free the memory that only climbing needs."""
+        self._lagrangian.forget_copy()
 
     def resume(self) -> None:
         """Take long steps again, as suits a target that may be the bound itself."""
@@ -153,6 +160,7 @@ def _first_prices(problem: Problem, prove: Callable[[float, Floats], None]) -> F
 @kernel
 def _round(
     arcs: Arcs,
+    copied: Copied,
     demand: Floats,
     sites: tuple[Floats, Mask, int, int],
     walk: tuple[Floats, Floats, Floats, Floats, Floats, Floats],
@@ -161,20 +169,17 @@ def _round(
 ) -> Floats:
     """ROUND times ``Volume.step`` on ``PriceBound``. Returns the best prices."""
     (opening, forced, fewest, most), (pace, direction, scale, average, floor, ceiling) = sites, walk
-    everyone, reach, prices = (0, len(start)), np.empty(len(start), np.int64), start.copy()
-    trial, unserved = np.empty(len(start)), np.empty(len(start))
+    prices, trial, unserved = start.copy(), np.empty(len(start)), np.empty(len(start))
     reduced, y = np.empty(len(opening)), np.empty(len(opening))
     for _ in range(ROUND):
         if pace[BOUND] >= target:
             break
         move(prices, direction, scale, pace[STRIDE] * (target - pace[BOUND]), floor, ceiling, trial)
-        for i in range(len(reduced)):
-            reduced[i] = 0.0
-        collect(arcs, demand, trial, everyone, reduced, reach)
+        collect(arcs, copied, demand, trial, reduced)
         for i in range(len(reduced)):
             reduced[i] = opening[i] - reduced[i]
         bound = choose(trial, reduced, opening, forced, fewest, most, y)
-        count_unserved(arcs, reach, y, everyone, unserved)
+        count_unserved(arcs, copied, demand, trial, y, unserved)
         if learn(pace, direction, scale, average, target, bound, unserved, y):
             prices, trial = trial, prices
     return prices

@@ -5,20 +5,24 @@ sum(v) plus the least total of (opening cost - offers) over the sets of faciliti
 """
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl._support.arrays import Floats, Mask
 from pyomo_ufl._support.clock import Clock
-from pyomo_ufl._support.compiling import in_parallel, inner, unmanaged, unsigned
+from pyomo_ufl._support.compiling import in_parallel, inner, unmanaged
 from pyomo_ufl.data.costs.base import Costs, chunks, offered
 from pyomo_ufl.data.nearest import Arcs
 from pyomo_ufl.data.precision import BOUND_ERROR
 from pyomo_ufl.data.problem import Problem
 from pyomo_ufl.data.view import Level, View
+from pyomo_ufl.relaxation.offers import collect, copied_below, count_unserved, nothing_copied
 
 PARALLEL_ARCS = 500_000
 PARTS = 4
+MARGIN = 0.1  # links are copied this much further than the prices reach
+STRAYS = 0.1  # the share of the prices that may be beyond the copy before it is made anew
 
 
 def best_set(reduced: Floats, forced: Mask, fewest: int, most: int) -> Mask:
@@ -66,35 +70,53 @@ def trivial_bound(view: View) -> float:
 
 
 class PriceBound:
-    """The bound as a function of the prices. It reads ``arcs``, which must hold every link below them."""
+    """The bound as a function of the prices, for prices that the lists cover."""
 
-    def __init__(self, problem: Problem, arcs: Arcs | None = None) -> None:
-        self._problem, self.arcs = problem, problem.lists.arcs if arcs is None else arcs
-        self._reach = np.empty(len(problem.demand), np.int64)
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.forget_copy()
 
-    @property
-    def is_parallel(self) -> bool:
-        return len(self.arcs.end) >= PARALLEL_ARCS
+    def _split(self) -> list[slice]:
+        clients, parts = len(self._problem.demand), PARTS if len(self._problem.lists.arcs.end) >= PARALLEL_ARCS else 1
+        return list(itertools.starmap(slice, itertools.pairwise(clients * k // parts for k in range(parts + 1))))
 
-    def _parts(self) -> list[tuple[int, int]]:
-        clients, parts = len(self._reach), PARTS if self.is_parallel else 1
-        return list(itertools.pairwise(clients * part // parts for part in range(parts + 1)))
+    def _arcs(self, part: slice) -> Arcs:
+        arcs = self._problem.lists.arcs
+        return arcs._replace(start=arcs.start[part.start : part.stop + 1])
+
+    def forget_copy(self) -> None:
+        self.parts = [(p, nothing_copied(len(self._problem.opening), p.stop - p.start)) for p in self._split()]
+
+    def expect(self, prices: Floats) -> None:
+        """Get quick at prices near these. The answers are the same either way."""
+        problem = self._problem
+        if sum(np.count_nonzero(prices[part] > copied.edge) for part, copied in self.parts) > STRAYS * len(prices):
+            edge = np.minimum(prices + MARGIN * (prices - problem.floor()), problem.horizon())
+            self.forget_copy()  # first, for the memory
+            self.parts = in_parallel(
+                lambda p: (p, copied_below(edge[p], self._arcs(p), problem.demand[p], len(problem.opening))),
+                self._split(),
+            )
+
+    def _on_parts(self, kernel: Callable[..., None], prices: Floats, others: Callable[[int, slice], tuple]) -> None:
+        def on_part(k: int) -> None:
+            part, copied = self.parts[k]
+            kernel(self._arcs(part), copied, self._problem.demand[part], prices[part], *others(k, part))
+
+        in_parallel(on_part, range(len(self.parts)))
 
     def reduced_costs(self, prices: Floats) -> Floats:
         """Each facility's opening cost less its offers."""
-        problem, parts = self._problem, self._parts()
-        offers = np.zeros((len(parts), len(problem.opening)))
-        in_parallel(
-            lambda k: collect(self.arcs, problem.demand, prices, parts[k], offers[k], self._reach), range(len(parts))
-        )
-        return problem.opening - offers.sum(axis=0)
+        offers = np.empty((len(self.parts), len(self._problem.opening)))
+        self._on_parts(collect, prices, lambda k, _: (offers[k],))
+        return self._problem.opening - offers.sum(axis=0)
 
     def __call__(self, prices: Floats) -> tuple[float, Floats, Floats]:
         """The bound, by how much each client is underserved in the best set, and that set."""
         problem, reduced = self._problem, self.reduced_costs(prices)
         unserved, y = np.empty(len(prices)), np.empty(len(reduced))
         bound = choose(prices, reduced, problem.opening, problem.forced, problem.fewest, problem.most, y)
-        in_parallel(lambda part: count_unserved(self.arcs, self._reach, y, part, unserved), self._parts())
+        self._on_parts(count_unserved, prices, lambda _, part: (y, unserved[part]))
         return bound, unserved, y
 
 
@@ -118,18 +140,6 @@ def dual_feasible(costs: Costs, demand: Floats, prices: Floats, opening: Floats,
             if offers.sum() > due:
                 prices -= offers * (1 - due / offers.sum())
     return prices
-
-
-@unmanaged
-def collect(arcs: Arcs, demand: Floats, prices: Floats, part: tuple[int, int], offers: Floats, reach: Ints) -> None:
-    """Add these clients' offers, and note in ``reach`` where each one's end."""
-    start, end, cost = arcs
-    for j in range(part[0], part[1]):
-        arc, stop, price, weight = unsigned(start[j]), unsigned(start[j + 1]), prices[j], demand[j]
-        while arc < stop and weight * cost[arc] < price:
-            offers[unsigned(end[arc])] += price - weight * cost[arc]
-            arc += unsigned(1)
-        reach[j] = arc
 
 
 @unmanaged
@@ -174,13 +184,3 @@ def _choose_least(reduced: Floats, forced: Mask, count: int, y: Floats) -> None:
     for i in range(len(y)):
         if count > 0 and not y[i] and reduced[i] == last:
             y[i], count = 1.0, count - 1
-
-
-@unmanaged
-def count_unserved(arcs: Arcs, reach: Ints, y: Floats, part: tuple[int, int], unserved: Floats) -> None:
-    start, end, _ = arcs
-    for j in range(part[0], part[1]):
-        served = 0
-        for arc in range(unsigned(start[j]), unsigned(reach[j])):
-            served += y[unsigned(end[arc])] > 0
-        unserved[j] = 1 - served

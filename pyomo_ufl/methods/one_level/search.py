@@ -69,12 +69,13 @@ class Search:
         run = self._run
         for climb in range(1, climbs + 1):
             if run.is_proven:
-                return
+                break
             ascent.climb(self._target)
             if not run.is_proven and (climb.bit_count() == 1 or climb == climbs or self._may_stop(ascent)):
                 self.round(self._fractional(), among=ascent.promising())
                 if self._may_stop(ascent):
-                    return
+                    break
+        ascent.rest()
 
     def _may_stop(self, ascent: Ascent) -> bool:
         return ascent.has_stalled(self._target) or self._run.gap < self.enough
