@@ -34,10 +34,12 @@ class Arcs(NamedTuple):
 
         The rows must be nearest first. The result has the weighted costs.
         """
-        start, weight = np.zeros(len(self.start), np.int64), np.ones(len(radius)) if weight is None else weight
-        _within(self, radius, ends, weight, *_blank(start))
-        _within(self, radius, ends, weight, *(kept := _blank(start)))
-        return kept
+        most = self.start[-1] - self.start[0]  # memory that is never written is never taken
+        start, end, cost = np.zeros(len(self.start), np.int64), np.empty(most, np.int32), np.empty(most)
+        _within(self, radius, ends, np.ones(len(radius)) if weight is None else weight, start, end, cost)
+        end.resize(start[-1], refcheck=False)
+        cost.resize(start[-1], refcheck=False)
+        return Arcs(start, end, cost)
 
     def counts_below(self, radius: Floats) -> Ints:
         """How many arcs of each row cost less than its radius. The rows must be nearest first."""
@@ -115,9 +117,11 @@ class NearestLists:
             part, count = task
             facility, cost = self.costs.nearest(part, min(count + 1, m))
             horizon[part] = cost[:, count] if count < m else np.inf
-            listed = np.isfinite(cost[:, :count])
-            lengths[part] = listed.sum(axis=1)
-            return part, facility[:, :count][listed].astype(np.int32), cost[:, :count][listed]
+            facility, cost, lengths[part] = facility[:, :count].astype(np.int32), cost[:, :count], count
+            if np.isinf(cost[:, -1]).any():
+                listed = np.isfinite(cost)
+                facility, cost, lengths[part] = facility[listed], cost[listed], listed.sum(axis=1)
+            return part, facility.ravel(), cost.ravel()
 
         tasks = [
             (part, count)
@@ -144,15 +148,15 @@ def _copy_rows(source: Arcs, rows: Ints, target: Arcs) -> None:
 
 @kernel
 def _within(arcs: Arcs, radius: Floats, ends: Mask, weight: Floats, start: Ints, end: Ints, cost: Floats) -> None:
-    """Fills ``start``, and ``end`` and ``cost`` unless they are empty."""
-    kept = 0
+    kept = unsigned(0)
     for row in range(len(radius)):
+        factor, most = weight[row], radius[row]
         for arc in range(unsigned(arcs.start[row]), unsigned(arcs.start[row + 1])):
-            if weight[row] * arcs.cost[arc] > radius[row]:
+            other, weighted = arcs.end[arc], factor * arcs.cost[arc]
+            if weighted > most:
                 break
-            if kept < len(end):
-                end[kept], cost[kept] = arcs.end[arc], weight[row] * arcs.cost[arc]
-            kept += ends[unsigned(arcs.end[arc])]
+            end[kept], cost[kept] = other, weighted
+            kept += unsigned(ends[unsigned(other)])
         start[row + 1] = kept
 
 
@@ -170,5 +174,6 @@ def _reverse(arcs: Arcs, slot: Ints, end: Ints, cost: Floats) -> None:
     for row in range(len(arcs.start) - 1):
         for arc in range(unsigned(arcs.start[row]), unsigned(arcs.start[row + 1])):
             other = unsigned(arcs.end[arc])
-            end[slot[other]], cost[slot[other]] = row, arcs.cost[arc]
+            place = unsigned(slot[other])
+            end[place], cost[place] = row, arcs.cost[arc]
             slot[other] += 1

@@ -17,7 +17,13 @@ class DenseCosts(Costs):
         return self._by_client[clients]
 
     def restrict(self, facilities: Ints, clients: Ints) -> "DenseCosts":
-        return DenseCosts(self._by_client.take(facilities, axis=1).take(clients, axis=0).T)
+        narrowed = self._by_client.take(facilities, axis=1)
+        is_everyone = np.array_equal(clients, np.arange(self.shape[1]))
+        return DenseCosts((narrowed if is_everyone else narrowed.take(clients, axis=0)).T)
+
+    def closest(self) -> tuple[Ints, Floats]:
+        facility = self._by_client.argmin(axis=1)
+        return facility, self.at(facility, np.arange(self.shape[1]))
 
     def at(self, facility: Ints, client: Ints) -> Floats:
         return self._by_client[client, facility]

@@ -100,13 +100,14 @@ class Search:
         def ends_tree(nodes: int = 0, work: float = 0.0) -> bool:
             return run.is_proven or (not ascent.is_large and branch(run, self._problem, ascent.prices, nodes, work))
 
-        if self._gap() > NARROW_GAP and ends_tree(work=effort * TREE_WORK):
+        few_nodes, before = int(effort * FEW_NODES), run.cost
+        if ends_tree(work=effort * TREE_WORK) if self._gap() > NARROW_GAP else ends_tree(nodes=few_nodes):
             return
         self.search_in_turns(effort / 2 if self._gap() > RUGGED_GAP else effort)
-        if self._gap() <= NARROW_GAP:
-            ends_tree(nodes=int(effort * FEW_NODES))
-        elif self._gap() > RUGGED_GAP:
+        if self._gap() > RUGGED_GAP:
             ends_tree(work=effort * RUGGED_TREE_WORK)
+        elif self._gap() <= NARROW_GAP and run.cost < before:
+            ends_tree(nodes=few_nodes)
 
     def search_in_turns(self, effort: float) -> None:
         """A better solution is a better target for the ascent, whose better y guides the next search."""
