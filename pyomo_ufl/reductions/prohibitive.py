@@ -64,7 +64,7 @@ def _may_have_any(view: View) -> bool:
 
 def _dearest(table: Costs) -> float:
     costs = table.dense() if isinstance(table, DenseCosts) else table.links()[2]
-    return float(costs.max() if costs.max() < np.inf else costs.max(where=costs < np.inf, initial=0))
+    return float(most if (most := costs.max()) < np.inf else costs.max(where=costs < np.inf, initial=0))
 
 
 def _leaps(sizes: Floats) -> Iterator[tuple[float, float]]:

@@ -23,6 +23,7 @@ from pyomo_ufl.search.local_search import Neighbourhood, Searched
 from pyomo_ufl.search.run import Run
 
 MOST_CLIMBS = 80
+ROUNDINGS = (1, 4, 8, 16, 32, 64)  # the climbs after which y is rounded; each rounding costs about two
 WORKERS = 2  # not the number of threads, which must not change the result
 WORK = 240_000_000  # arcs that each worker may read: about a second, and up to twice that with many facilities
 WORK_PER_ARC = 250  # more on large instances: about as much as the ascent takes
@@ -65,13 +66,13 @@ class Search:
         return self._ascent
 
     def _climb(self, ascent: Ascent, climbs: int) -> None:
-        """Rounds y after 1, 2, 4, ... climbs, and at the end."""
+        """Rounds y now and then, and at the end."""
         run = self._run
         for climb in range(1, climbs + 1):
             if run.is_proven:
                 break
             ascent.climb(self._target)
-            if not run.is_proven and (climb.bit_count() == 1 or climb == climbs or self._may_stop(ascent)):
+            if not run.is_proven and (climb in ROUNDINGS or climb == climbs or self._may_stop(ascent)):
                 self.round(self._fractional(), among=ascent.promising())
                 if self._may_stop(ascent):
                     break
