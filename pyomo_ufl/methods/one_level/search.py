@@ -24,6 +24,7 @@ from pyomo_ufl.search.run import Run
 
 MOST_CLIMBS = 80
 ROUNDINGS = (1, 4, 8, 16, 32, 64)  # the climbs after which y is rounded; each rounding costs about two
+GOOD_TARGET = 0.02  # a gap. On large instances, an unfinished ascent seldom rounds to a better solution
 WORKERS = 2  # not the number of threads, which must not change the result
 WORK = 240_000_000  # arcs that each worker may read: about a second, and up to twice that with many facilities
 WORK_PER_ARC = 250  # more on large instances: about as much as the ascent takes
@@ -72,7 +73,8 @@ class Search:
             if run.is_proven:
                 break
             ascent.climb(self._target)
-            if not run.is_proven and (climb in ROUNDINGS or climb == climbs or self._may_stop(ascent)):
+            is_due = climb in ROUNDINGS and not (ascent.is_large and self._gap() < GOOD_TARGET)
+            if not run.is_proven and (is_due or climb == climbs or self._may_stop(ascent)):
                 self.round(self._fractional(), among=ascent.promising())
                 if self._may_stop(ascent):
                     break

@@ -169,11 +169,12 @@ def _next_stage(run: OneLevelRun, last: Stage, offers: Floats | None, arcs: int)
 
 
 def _sizes(view: View, links: float, least_clients: int = 1) -> tuple[int, int]:
-    """So many facilities and clients that they have about that many links."""
+    """So many facilities and clients that they have about that many links. Where that is most of them, it is all."""
     m, n = view.costs.shape
     clients = max(math.sqrt(links * CLIENTS_PER_FACILITY), links / m, least_clients)
     clients = n if clients > 0.7 * n else clients
-    return max(view.costs.sample_size(int(links / clients)), 2 * view.first.open_range[0], 2), int(clients)
+    facilities = m if links / clients > 0.6 * m else int(links / clients)
+    return max(view.costs.sample_size(facilities), 2 * view.first.open_range[0], 2), int(clients)
 
 
 def _groups(view: View, count: int, paid: Floats) -> tuple[Ints, Ints]:
