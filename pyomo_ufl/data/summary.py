@@ -109,7 +109,7 @@ def _service(result: "Result", within: Distances) -> Rows:
     is_table = not isinstance(hop, PointCosts | GraphCosts)
     # Profits, and the zeros of a covering model, are no distances.
     is_meaningless = is_table and (result.maximize or not service.longest or (result.breakdown.distance < 0).any())
-    if not math.isfinite(service.mean) or (is_meaningless and within is None):
+    if not math.isfinite(service.mean) or ((is_meaningless or hop.may_hold_demand) and within is None):
         return
     unit = " km" * (isinstance(hop, PointCosts) and hop.geometry == "haversine")
     lengths = f"mean {length(service.mean)}{unit}, longest {length(service.longest)}{unit}"

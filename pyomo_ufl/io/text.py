@@ -1,8 +1,10 @@
 """The one place where files become text, whatever their encoding and line ends."""
 
 import codecs
+import io
 import os
 import re
+import zipfile
 from pathlib import Path
 
 from pyomo_ufl.errors import InputError
@@ -16,12 +18,13 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 BINARY_KINDS = {
-    b"\x1f\x8b": "is compressed. Unpack it first",
+    **dict.fromkeys((b"\x1f\x8b", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!\x1a"), "is compressed. Unpack it first"),
     b"\xd0\xcf\x11\xe0": "is an old or encrypted Excel workbook. Save it as .xlsx or CSV",
     b"%PDF-": "is a PDF document, not a table",
 }
 CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x1a\x1c-\x1f]")
 STRAY_BYTE = re.compile("[\udc80-\udcff]")
+MARKUP = re.compile(r"\s*<(?:\?xml|!doctype|html|kml|gpx|table)[\s>]", re.IGNORECASE)
 NUMBERS_THEN_PADDING = re.compile(r"([\d\s.+\-eE]{20,}+[ -~\s]{0,1000}+)\0")  # as some benchmark files end
 SAMPLE = 4096
 
@@ -70,7 +73,17 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str
         raise InputError(f"{name} is a binary file, not text.")
     if not text or text.isspace():
         raise InputError(f"{name} is empty.")
+    if MARKUP.match(text):
+        raise InputError(f"{name} is XML or HTML, such as KML or a web page. Export it as CSV, xlsx or GeoJSON.")
     return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def zipped_names(raw: bytes) -> list[str]:
+    """The files in a zip archive; none if it is damaged."""
+    try:
+        return [name for name in zipfile.ZipFile(io.BytesIO(raw)).namelist() if not name.startswith("__MACOSX")]
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        return []
 
 
 def _guessed(raw: bytes) -> tuple[str, str]:

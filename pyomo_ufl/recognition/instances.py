@@ -50,6 +50,7 @@ def find_tariff(core: Core, demand: Floats, own: Any) -> tuple[View, Core, tuple
             if describes(kept, client, stops, core.leg_costs):
                 return kept, ordered, order
         if (stops != NOWHERE).any() and (tariff := fitted(client, stops, core.leg_costs, sizes, demand)):
+            tariff.costs.may_hold_demand = bool((demand == 1).all())
             return tariff, ordered, order
     raise Misfit("its paths are not the same for every client, or their costs are not sums over links")
 

@@ -1,6 +1,9 @@
 """Bad input exits 2 with a short message that says where, and damages no file."""
 
+import io
+import lzma
 import sys
+import zipfile
 
 import pytest
 
@@ -14,6 +17,12 @@ LONG = "site,client,cost\nA,p,1\nB,p,2\n"
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def zipped(name):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr(zipfile.ZipInfo(name), POINTS)
+    return packed.getvalue()
 
 
 def refusal(*arguments):
@@ -32,6 +41,11 @@ def refusal(*arguments):
         ("name,x,y\n", " has a header in row 1, but no rows"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", " is a binary file"),
         (b"\x1f\x8b\x08", " is compressed"),
+        (lzma.compress(POINTS.encode()), " is compressed"),
+        (zipped("towns.csv"), " is a zip archive of 'towns.csv'. Unpack"),
+        (zipped("content.xml"), " is an OpenDocument"),
+        ('<?xml version="1.0"?>\n<kml><coordinates>11.5,48.1,0</coordinates>\n</kml>', " is XML or HTML"),
+        ("<html><table><tr><td>1,2</td></tr></table></html>", " is XML or HTML"),
         (b"\xd0\xcf\x11\xe0", " is an old or encrypted Excel workbook"),
         (POINTS + "Elm,1,2,many\n", ", row 5, column 'demand': 'many' is not a number"),
         (POINTS + "Elm,1,2,nan\n", ", row 5, column 'demand': 'nan' is not a number"),

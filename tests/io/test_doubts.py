@@ -216,3 +216,13 @@ def test_a_matrix_whose_few_rows_have_coordinates(reading):
     costs = kilometres().round(1)[:3]
     content = table_of([["", *TOWNS, "lat", "lon"], *([TOWNS[k], *costs[k], *DEGREES[k]] for k in range(3))])
     assert followed(reading, content, "--rows sites").costs.tolist() == costs.tolist()
+
+
+@pytest.mark.parametrize("label", ["Status", "Existing"])
+def test_a_state_of_sites_beside_the_clients_is_not_dropped_in_silence(reading, label):
+    content = table_of([["Site", *TOWNS], *([site, *row] for site, row in zip("ABC", TIMES, strict=True))])
+    content += f"{label},1,0,0,1,0,0,0,0\n"
+    assert f"--ignore {label}" in reading(content).said
+    confirmed = reading(content, f"--ignore {label}")
+    assert (confirmed.instance.costs.tolist(), confirmed.said) == (TIMES.tolist(), "")
+    assert followed(reading, content, "--column", "--rows clients").must_open == ("Pike", "Stoat")

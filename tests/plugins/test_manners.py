@@ -292,3 +292,18 @@ def test_a_link_to_a_site_that_is_fixed_open_forbids_nothing(weight):
     best = optimum(m)
     pyo.assert_optimal_termination(solve(m))
     assert_solved(m, best)
+
+
+def test_costs_that_may_have_the_demand_in_them_are_not_called_distances():
+    demand, lengths = [10, 300], [[1, 4], [5, 2]]
+    model = pyo.ConcreteModel()
+    model.y, model.x = pyo.Var([0, 1], domain=pyo.Binary), pyo.Var([0, 1], [0, 1], bounds=(0, 1))
+    model.served = pyo.Constraint([0, 1], rule=lambda m, j: sum(m.x[:, j]) == 1)
+    model.linked = pyo.Constraint([0, 1], [0, 1], rule=lambda m, i, j: m.x[i, j] <= m.y[i])
+    model.cost = pyo.Objective(
+        expr=sum(model.y[:]) + sum(demand[j] * lengths[i][j] * model.x[i, j] for i, j in model.x)
+    )
+    pyo.SolverFactory("ufl").solve(model)
+    assert "Distance" not in ufl.last_result(model).summary()
+    pyo.SolverFactory("ufl").solve(model, demand=dict(enumerate(demand)))
+    assert "longest 2 " in ufl.last_result(model).summary()

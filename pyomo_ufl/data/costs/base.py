@@ -38,6 +38,7 @@ class Costs(ABC):
     shape: tuple[int, int]
     rate = 1.0
     on_map: Any = None  # the ``Places`` of a table, if it has any
+    may_hold_demand = False  # as a model's coefficients may, which are then no distances
     _distances: "Costs | None" = None
 
     @abstractmethod

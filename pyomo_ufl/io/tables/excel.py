@@ -11,12 +11,14 @@ from pyomo_ufl.errors import InputError, UFLError, some, unknown
 from pyomo_ufl.io.tables.headers import key
 from pyomo_ufl.io.tables.numerals import Stored, as_cell, is_number
 from pyomo_ufl.io.tables.table import Row, flag
+from pyomo_ufl.io.text import zipped_names
 
 MAGIC = b"PK\x03\x04"
 
 
 def split(raw: bytes, name: str, sheet: str | None) -> tuple[str, list[Row]]:
     """The sheet's full name, and its rows that are not blank."""
+    _refuse_other_archives(zipped_names(raw), name)
     openpyxl = require("openpyxl", "excel", "Reading a workbook")
     try:
         with warnings.catch_warnings():
@@ -35,6 +37,13 @@ def split(raw: bytes, name: str, sheet: str | None) -> tuple[str, list[Row]]:
         raise InputError(f"{name} is not an xlsx workbook, or is damaged: {error}.") from None
     width = max((len(cells) for _, cells in rows), default=0)
     return name, [Row(number, cells + [""] * (width - len(cells))) for number, cells in rows]
+
+
+def _refuse_other_archives(members: list[str], name: str) -> None:
+    if "content.xml" in members or "xl/workbook.bin" in members:
+        raise InputError(f"{name} is an OpenDocument or binary Excel file. Save it as .xlsx or CSV.")
+    if members and not any(member.startswith("xl/") or member == "[Content_Types].xml" for member in members):
+        raise InputError(f"{name} is a zip archive of {some(members)}. Unpack it first.")
 
 
 def _named(titles: list[str], sheet: str, name: str) -> str:

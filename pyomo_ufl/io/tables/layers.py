@@ -4,7 +4,6 @@ import io
 import json
 import re
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,6 +17,7 @@ from pyomo_ufl.io.options import Options
 from pyomo_ufl.io.tables import geometry
 from pyomo_ufl.io.tables.numerals import as_cell
 from pyomo_ufl.io.tables.table import Table, as_labels, flag
+from pyomo_ufl.io.text import zipped_names
 
 SHAPEFILE, PARQUET, ZIP = b"\x00\x00\x27\x0a", b"PAR1", b"PK\x03\x04"
 KINDS = {
@@ -33,16 +33,9 @@ GEOJSON = re.compile(r'"type"\s*:\s*"Feature(?:Collection)?"')
 def kind_of(raw: bytes) -> str | None:
     """What the file is, if geopandas reads it."""
     if raw.startswith(ZIP):
-        return "shapefile" if any(name.lower().endswith(".shp") for name in _zipped(raw)) else None
+        return "shapefile" if any(name.lower().endswith(".shp") for name in zipped_names(raw)) else None
     kind = next((kind for magic, kind in KINDS.items() if raw.startswith(magic)), None)
     return None if raw.startswith(PARQUET) and b"\0" not in raw else kind
-
-
-def _zipped(raw: bytes) -> list[str]:
-    try:
-        return [name for name in zipfile.ZipFile(io.BytesIO(raw)).namelist() if not name.startswith("__MACOSX")]
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        return []
 
 
 def is_geojson(text: str) -> bool:
@@ -100,7 +93,7 @@ def _shapefile(raw: bytes, path: Path, layer: str | None, options: Options) -> A
     source: Any = path.resolve()
     member, names = Path(path.name), [file.name for file in path.parent.iterdir()]
     if raw.startswith(ZIP):
-        names = _zipped(raw)
+        names = zipped_names(raw)
         members = {Path(name).stem: name for name in names if name.lower().endswith(".shp")}
         member = Path(members[_layer(list(members), layer, str(path))])
         source = f"/vsizip/{{{source}}}/{member.as_posix()}"

@@ -85,6 +85,15 @@ def doubt_role(label: str, role: str, where: str, options: Options) -> None:
         )
 
 
+def doubt_stray_rule(label: str, where: str, options: Options) -> None:
+    """A status belongs to sites, so beside the clients it suggests that the matrix is the other way round."""
+    if looks_like_rule(label):
+        options.doubt(
+            f"{where}: {label!r} is no place, and is not used. It looks like a state of sites, but has an entry for "
+            f"each client. Turn the matrix round with --rows, or confirm with {flag('ignore', label)}"
+        )
+
+
 def _is_plain(label: str) -> bool:
     """Whether the label has no word but that of its role and those like "annual"."""
     others = set(words_of(label)) - vocabulary.QUALIFIERS - vocabulary.ONE_OFF - vocabulary.ROLE_OF.keys()

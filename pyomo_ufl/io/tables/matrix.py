@@ -118,6 +118,8 @@ def _nodes(margin: Table, edge: _Edge, other: _Edge, side: str, options: Options
                 * margins.is_loose(label, options)
             )
         margins.doubt_role(other.labels[k], role, other.where(k), options)
+        if side == "client" and role == margins.UNUSED:
+            margins.doubt_stray_rule(other.labels[k], other.where(k), options)
     columns = Columns(margin, options)
     found = nodes.described(found, columns, side, np.ones(len(margin.rows), bool), needs_points=False)
     unused.review(columns, has_sites=side == "site")
