@@ -43,7 +43,7 @@ class MultilevelSearch:
         is_large = network.hops[0].most_links() > MERGED_LINKS and len(self._clients) > FINER * FIRST_GROUPS
         self._starts_merged = is_large or not self.fits(len(self._clients))
         self._latest: tuple[MultilevelStage, MultilevelAscent] | None = None
-        self._stages = list[MultilevelStage]()
+        self._stages, self._has_searched = list[MultilevelStage](), False
         self._group: Ints = self._clients  # these two are the latest stage's
         self._base = np.zeros(len(self._clients))
 
@@ -80,8 +80,11 @@ class MultilevelSearch:
         assert run.best is not None
         return run.best
 
-    def ascend(self) -> tuple[MultilevelStage, MultilevelAscent]:
-        """Refine while a gap remains and the work lasts. Only the first call does any."""
+    def ascend(self, searches: bool = False) -> tuple[MultilevelStage, MultilevelAscent]:
+        """Refine while a gap remains and the work lasts. Only the first call does any.
+
+        If it ``searches``, it does so as soon as the groups are fine enough: the finer stages lean on that solution.
+        """
         if self._latest:
             return self._latest
         count = max(FIRST_GROUPS, GROUPS_PER_SITE * self._open_sites())
@@ -102,6 +105,8 @@ class MultilevelSearch:
                 if not (is_last or self._is_done()):
                     stage.ascend(ascent, ascent.work + work)
                 return stage, ascent
+            if searches and not self._has_searched and self._is_fine_enough(stage):
+                self._search(stage, stage, ascent)
             count *= FINER
 
     def unmerged(self) -> tuple[MultilevelStage, MultilevelAscent]:
@@ -111,14 +116,20 @@ class MultilevelSearch:
 
     def intensify(self) -> None:
         """On the coarsest stage that is fine enough, where it takes least time."""
-        stage, ascent = self.ascend()
-        if self._is_done():
-            return
-        enough = max(FIRST_GROUPS, 0.75 * GROUPS_PER_SITE * self._open_sites()) * FINER
-        coarse = next((each for each in self._stages if len(each.clients.weight) >= enough), stage)
-        coarse.intensify(ascent.y, candidates := fixing(ascent, stage.target).status != CLOSED)
+        stage, ascent = self.ascend(searches=True)
+        coarse = next(filter(self._is_fine_enough, self._stages), stage)
+        if not (self._is_done() or self._has_searched):
+            self._search(coarse, stage, ascent)
         if coarse is not stage and not self._is_done():
+            candidates = fixing(ascent, stage.target).status != CLOSED
             stage.descend(self.feasible_solution(), candidates, POLISH_STEPS * ascent.step_work)
+
+    def _is_fine_enough(self, stage: MultilevelStage) -> bool:
+        return len(stage.clients.weight) >= max(FIRST_GROUPS, 0.75 * GROUPS_PER_SITE * self._open_sites()) * FINER
+
+    def _search(self, on: MultilevelStage, latest: MultilevelStage, ascent: MultilevelAscent) -> None:
+        self._has_searched = True
+        on.intensify(ascent.y, fixing(ascent, latest.target).status != CLOSED)
 
     def descend(self, start: Mask) -> Mask:
         """Local search among all the facilities."""
@@ -146,7 +157,7 @@ class MultilevelSearch:
             ascent = MultilevelAscent.from_cost(self._sites, clients, stage.target, self._clock)
         self._latest, self._group, self._base = (stage, ascent), group, base
         self._stages.append(stage)
-        stage.ascend(ascent, work, is_last=groups is None)
+        stage.ascend(ascent, work)
         return stage, ascent
 
     def _open_sites(self) -> int:

@@ -17,7 +17,7 @@ from pyomo_ufl.search.run import Run
 MOST_ROUNDS = 120
 STALL_ROUNDS, STALL_GAIN = 4, 0.03  # the ascent ends when that many rounds close less than this share of the gap
 LONG_ASCENT, LATE_GAIN = 7e8, 1e-3  # or, after this much work, less than this share of the cost
-HASTE, ROUND_EVERY = 4, 4
+ROUND_EVERY = 4
 SUPPORT = 0.02  # roundings are searched among the facilities that are more open than this
 FEW, CHOICES = 50, 4  # and on each level among so few, or so many for each that is open
 
@@ -67,13 +67,13 @@ class MultilevelStage:
     def round_off(self, y: Floats) -> None:
         self.descend(y - 0.5, self._support(y))
 
-    def ascend(self, ascent: MultilevelAscent, work: float = np.inf, is_last: bool = True) -> None:
-        """Prove a bound near the LP's or above it, and round on the way. It stops sooner if a finer stage follows."""
+    def ascend(self, ascent: MultilevelAscent, work: float = np.inf) -> None:
+        """Prove a bound near the LP's or above it, and round on the way."""
         run = self._run
         for turn in range(1, MOST_ROUNDS + 1):
             ascent.climb(self.target)
             run.prove(self.offset + ascent.bound)
-            has_stalled = ascent.recent_gain(STALL_ROUNDS) <= self._worthwhile_gain(ascent) * (1 if is_last else HASTE)
+            has_stalled = ascent.recent_gain(STALL_ROUNDS) <= self._worthwhile_gain(ascent)
             if not self._is_done() and (turn % ROUND_EVERY == 0 or has_stalled or ascent.work > work):
                 cost = run.cost
                 self.descend(self._drawn(ascent.y), self._support(ascent.y), max(QUICK_WORK, 10 * ascent.step_work))
@@ -87,11 +87,13 @@ class MultilevelStage:
 
     def intensify(self, y: Floats, candidates: Mask) -> None:
         """While a gap remains, search from more roundings of y, and then from kicks to the best solution."""
-        self._restart(self._support(y), lambda *_: self._drawn(y))
+        self._restart(support := self._support(y), lambda *_: self._drawn(y))
         assert self._best
         if self._is_done():
             return
         if np.count_nonzero(self._best.is_open[: self._sites.starts[1]]) < 3 * REGION_SITES:
+            if candidates.sum() > CHOICES * support.sum():  # among so many, there is work for few kicks
+                self.kick(candidates & support)
             self.kick(candidates)
         else:
             self._kick_regions(candidates & (y > SUPPORT) | self._best.is_open, self._best)
