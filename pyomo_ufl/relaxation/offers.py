@@ -14,10 +14,10 @@ from pyomo_ufl.data.nearest import Arcs
 
 
 class Copied(NamedTuple):
-    """The first ``count`` links of each client, which are those below its ``edge``, with a row for each facility."""
+    """The first ``length`` links of each client, which are those below its ``edge``, with a row for each facility."""
 
     users: Arcs
-    count: Ints
+    length: Ints
     edge: Floats
 
 
@@ -43,7 +43,7 @@ def collect(arcs: Arcs, copied: Copied, demand: Floats, prices: Floats, offers: 
     for j in range(len(prices)):
         price, weight = prices[j], demand[j]
         if price > copied.edge[j]:
-            arc, stop = unsigned(arcs.start[j] + copied.count[j]), unsigned(arcs.start[j + 1])
+            arc, stop = unsigned(arcs.start[j] + copied.length[j]), unsigned(arcs.start[j + 1])
             while arc < stop and weight * arcs.cost[arc] < price:
                 offers[unsigned(arcs.end[arc])] += price - weight * arcs.cost[arc]
                 arc += unsigned(1)
@@ -56,7 +56,7 @@ def count_unserved(arcs: Arcs, copied: Copied, demand: Floats, prices: Floats, y
     for j in range(len(prices)):
         price, weight, served = prices[j], demand[j], 0
         if price > copied.edge[j]:
-            arc, stop = unsigned(arcs.start[j] + copied.count[j]), unsigned(arcs.start[j + 1])
+            arc, stop = unsigned(arcs.start[j] + copied.length[j]), unsigned(arcs.start[j + 1])
             while arc < stop and weight * arcs.cost[arc] < price:
                 served += y[unsigned(arcs.end[arc])] > 0
                 arc += unsigned(1)
