@@ -100,8 +100,7 @@ def sketch(run: OneLevelRun) -> Stage:
     """The first stage, which takes a moment and ignores the clock. It is the same whenever it runs."""
     settings = Settings(effort=0)
     facilities, clients = _sizes(run.view, SKETCH_LINKS)
-    load = np.bincount(run.view.shortest[0][:, 0], run.view.demand, len(run.forced))
-    chosen = _topped_up(run.forced, facilities, load + (load.mean() or 1), settings)
+    chosen = _topped_up(run.forced, facilities, _by_load(run.view), settings)
     stage = Stage(run, chosen, clients, settings, paid=run.view.demand)
     stage.ascend(climbs=4)
     return stage
@@ -204,9 +203,15 @@ def _reaching(view: View, chosen: Mask, clients: Ints) -> Mask:
     return chosen
 
 
+def _by_load(view: View) -> Floats:
+    """Odds that favour the facilities beside much demand."""
+    load = np.bincount(view.shortest[0][:, 0], view.demand, len(view.opening))
+    return load + 0.2 * (load.mean() or 1)
+
+
 def _odds(run: OneLevelRun, offers: Floats | None, kept: Mask) -> Floats:
     """Each open facility's region gets the same share of a sample, and within it the overpaid facilities get most."""
-    odds, region = np.ones(len(kept)), np.zeros(len(kept), np.int64)
+    odds, region = _by_load(run.view), np.zeros(len(kept), np.int64)
     if offers is not None:
         reduced = run.view.opening - offers
         overpaid = np.maximum(min(0, float(np.median(reduced[kept])) if kept.any() else 0) - reduced, 0)
