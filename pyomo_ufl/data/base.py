@@ -11,6 +11,7 @@ import numpy as np
 
 from pyomo_ufl._support.arguments import Labels, as_mask, as_notes, as_number, as_vector
 from pyomo_ufl._support.arrays import Floats, Mask
+from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.data.costs import Costs
 from pyomo_ufl.data.levels import as_demand, as_limit, for_each_level, on_level
 from pyomo_ufl.data.obstacles import check_feasible
@@ -136,7 +137,7 @@ class BaseInstance(Outline, ABC):
     def _metric(self) -> bool | None:
         from pyomo_ufl.data.multilevel_metric import check_metric  # late, because it imports numba
 
-        return check_metric(self.view.hops)
+        return check_metric(self.view.hops, Clock())
 
     def replace(self, **changes: Any) -> Self:
         """A variant that shares this instance's costs and labels.

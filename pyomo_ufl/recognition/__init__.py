@@ -77,7 +77,7 @@ def _likeliest(written: Program, hints: Hints, clock: Clock) -> Structure | None
 
 
 def _with_flows(written: Program, program: Program, hints: Hints, clock: Clock) -> Structure | None:
-    for layout in layouts(program, hints):
+    for layout in layouts(program, hints, clock):
         structure = assembled(written, layout, hints, clock)
         # A continuous variable that may exceed 1 is an amount of capacity, unless 1 is all that it ever needs.
         is_amount = (layout.rounded & (program.upper > 1))[layout.links.gate]

@@ -33,7 +33,7 @@ def assembled(written: Program, layout: Layout, hints: Hints, clock: Clock) -> S
         ways = through_each_size(routes, passed, layout.places)
         clock.check()
         found = own_levels or by_level(layout.reduced, layout.sites, ways[1])
-        core = extract(layout, *ways, found)
+        core = extract(layout, *ways, found, clock)
         levels, outside = own_levels or say_less(layout.reduced, found), core.outside
         clock.check()
         structure = _with_instance(_labelled(written, layout, found, outside, hints), core, hints)
@@ -42,7 +42,7 @@ def assembled(written: Program, layout: Layout, hints: Hints, clock: Clock) -> S
     if structure.is_exact or structure.obstacle or own_levels or layout.covers:
         return structure
     clock.check()
-    return _with_suppliers(structure, routes, hints) or structure
+    return _with_suppliers(structure, routes, hints, clock) or structure
 
 
 def _routed(layout: Layout) -> tuple[Layout, Routes, Ints]:
@@ -90,7 +90,7 @@ def _obstacle(view: View) -> str | None:
     return None
 
 
-def _with_suppliers(first: Structure, routes: Routes, hints: Hints) -> Structure | None:
+def _with_suppliers(first: Structure, routes: Routes, hints: Hints, clock: Clock) -> Structure | None:
     """Read each row ``sum(flows) <= supply`` as a site that is always open, if that explains the whole model."""
     layout, program = first.layout, first.layout.reduced
     assert first.core is not None
@@ -100,7 +100,7 @@ def _with_suppliers(first: Structure, routes: Routes, hints: Hints) -> Structure
     sites = np.append(layout.sites, mask_of(supplies.row, program.height))
     try:
         ways = through_each_size(routes, gates_on(routes, links, sites), layout.places)
-        core = extract(layout, *ways, by_level(program, sites, ways[1]))
+        core = extract(layout, *ways, by_level(program, sites, ways[1]), clock)
         structure = _with_instance(_labelled(first.written, layout, core.levels, first.outside, hints), core, hints)
     except Misfit:
         return None

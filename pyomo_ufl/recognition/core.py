@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Ints, Mask
+from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.data.program import Program, first_of_each, mask_of
 from pyomo_ufl.data.view import NOWHERE
 from pyomo_ufl.errors import InfeasibleError, some
@@ -70,7 +71,7 @@ def _without_gaps(stops: Ints, levels: list[Ints]) -> Ints:
     return stops
 
 
-def extract(layout: Layout, routes: Routes, passed: Ints, levels: list[Ints]) -> Core:
+def extract(layout: Layout, routes: Routes, passed: Ints, levels: list[Ints], clock: Clock) -> Core:
     program, sites = layout.reduced, layout.sites
     rest, endless = _rest(program, ~sites & ~layout.network.flows & ~layout.definitions.columns)
     doubtful = Outside(*proof.doubts(layout, routes))
@@ -87,7 +88,9 @@ def extract(layout: Layout, routes: Routes, passed: Ints, levels: list[Ints]) ->
     kept = kept[first_of_each(way_numbers(routes.client, stops)[kept], leg_costs.sum(axis=1)[kept], ~automatic[kept])]
     routes, stops, leg_costs, automatic = routes.where(kept), stops[kept], leg_costs[kept], automatic[kept]
     lifted = _lifted(layout, routes.where(may_open[kept]), rest)
+    clock.check()
     rows = lifted.unproven_rows(program, layout.links)
+    clock.check()
     rows[layout.network.clients[_keeps_to_own_site(routes, leg_costs, automatic)]] = False
     rows[layout.network.clients] &= not layout.covers  # those routes were made to fit these rows
 

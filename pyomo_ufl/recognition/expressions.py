@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from operator import attrgetter
 from typing import Any
 
@@ -31,7 +31,7 @@ HAS_SLOTS = all(
     hasattr(kind, "_l_arg") for kind in (relational_expr.InequalityExpression, numeric_expr.ProductExpression)
 )
 ARGUMENTS = attrgetter("_l_arg", "_r_arg") if HAS_SLOTS else attrgetter("args")
-ROWS_AT_ONCE, TERMS_AT_ONCE = 200, 20_000  # between two looks at the clock
+ROWS_AT_ONCE, TERMS_AT_ONCE, OBJECTS_AT_ONCE = 200, 20_000, 2_000_000  # between two looks at the clock
 FEW_TERMS = 8  # so few are quicker one by one
 AT_MOST_ZERO = (-math.inf, 0.0)
 
@@ -53,9 +53,8 @@ def _read(model: Any, clock: Clock, also: Iterable[Any], needs_objective: bool) 
         constant = terms.add(objective.expr, int(objective.sense))
     except (ValueError, TypeError, ArithmeticError) as error:
         raise InputError(f"Cannot read {[*rows, objective][len(terms.ends)].name!r}: {error}") from None
-    variables, column = _numbered(itertools.chain(terms.variables, also))
-    clock.check()
-    fields = np.fromiter(itertools.chain.from_iterable(map(FIELDS, variables)), object).reshape(-1, 5)
+    variables, column = _numbered(_held(itertools.chain(terms.variables, also), clock), clock)
+    fields = _held(itertools.chain.from_iterable(map(FIELDS, variables)), clock).reshape(-1, 5)
     lower, upper, integer = _ranges(variables, addresses(fields[:, :3]), fields[:, 3].astype(bool))
 
     clock.check()
@@ -264,11 +263,20 @@ def addresses(objects: Any) -> Ints:
     return np.frombuffer(objects.tobytes(), np.intp).astype(np.int64).reshape(objects.shape)
 
 
-def _numbered(occurrences: Iterable[Any]) -> tuple[list[Any], Ints]:
+def _held(objects: Iterator[Any], clock: Clock) -> np.ndarray:
+    """In an array, with looks at the clock on the way."""
+    parts = [np.empty(0, object)]
+    while len(part := np.fromiter(itertools.islice(objects, OBJECTS_AT_ONCE), object)):
+        clock.check()
+        parts.append(part)
+    return np.concatenate(parts) if len(parts) != 2 else parts[1]
+
+
+def _numbered(held: np.ndarray, clock: Clock) -> tuple[list[Any], Ints]:
     """The distinct variables in order of appearance, and the number of each occurrence."""
-    held = np.fromiter(occurrences, object)
     ids = addresses(held)
     order = ids.argsort()  # not stable, which takes several times as long
+    clock.check()
     is_new = np.diff(ids[order], prepend=0) != 0
     first = np.minimum.reduceat(order, np.flatnonzero(is_new)) if len(held) else order
     is_first, column = mask_of(first, len(held)), np.empty(len(held), np.int64)

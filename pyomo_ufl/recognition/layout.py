@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_ufl._support.arrays import Ints, Mask
+from pyomo_ufl._support.clock import Clock
 from pyomo_ufl.data.program import Program, mask_of
 from pyomo_ufl.errors import InputError
 from pyomo_ufl.recognition.bounds import tightened
@@ -88,12 +89,14 @@ def layout_with_sizes(program: Program, hints: Hints) -> Layout | None:
     return Layout(program, reduced, definitions, network, links.through(sites), True, sites, sites & False, places)
 
 
-def layouts(program: Program, hints: Hints) -> Iterator[Layout]:
+def layouts(program: Program, hints: Hints, clock: Clock) -> Iterator[Layout]:
     """The ways to see sites and clients in the program, the likeliest first."""
     opening, assigning = columns_of(program, hints.opening) & can_open(program), columns_of(program, hints.assigning)
     for gates, links, is_linked in _readings(program, opening, assigning):
+        clock.check()
         reduced, definitions = substituted(program, gates, mask_of(links.arc, program.width))
         network, stocks = find_network(reduced, links, gates, assigning), _stock_rows(program, links)
+        clock.check()
         # Where stock is carried over, the last period reads as a client. It is no more one than the others are.
         if not assigning.any() and stocks[network.clients].all() and stocks.sum() >= 2 * len(network.clients) > 0:
             network = no_network(program)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pyomo_ufl._support.arrays import Floats, Mask
-from pyomo_ufl._support.clock import Clock
+from pyomo_ufl._support.clock import Clock, OutOfTime
 from pyomo_ufl.backends.solver import Solver
 from pyomo_ufl.data.base import BaseInstance
 from pyomo_ufl.data.instance import Instance
@@ -17,6 +17,8 @@ from pyomo_ufl.data.multilevel_instance import MultilevelInstance
 from pyomo_ufl.data.precision import COST_ERROR, OPTIMAL_GAP, relative_gap
 from pyomo_ufl.data.view import Plan, View
 from pyomo_ufl.search.progress import Progress
+
+CHECKING_GRACE = 0.3  # seconds past the time limit, so that a small instance keeps its factor
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,16 @@ class Run(ABC):
             return "the number of open facilities is limited"
         if self.view.opening.min() < 0:
             return "some opening costs are negative"
-        metric = self.instance.is_metric()
+        return self._not_metric
+
+    @cached_property
+    def _not_metric(self) -> str | None:
+        from pyomo_ufl.data.multilevel_metric import check_metric  # late, because it imports numba
+
+        try:
+            metric = check_metric(self.view.hops, Clock(max(self.settings.clock.remaining, 0) + CHECKING_GRACE))
+        except OutOfTime:
+            return "there was no time to check the costs for the triangle inequality"
         if metric is None:
             return "the costs are too large to check for the triangle inequality"
         return None if metric else "the costs are not metric"

@@ -205,7 +205,7 @@ def _reaching(view: View, chosen: Mask, clients: Ints) -> Mask:
 
 def _by_load(view: View) -> Floats:
     """Odds that favour the facilities beside much demand."""
-    load = np.bincount(view.shortest[0][:, 0], view.demand, len(view.opening))
+    load = np.bincount(view.shortest[0][:, 0], view.demand, len(view.opening)).astype(float)
     return load + 0.2 * (load.mean() or 1)
 
 

@@ -17,8 +17,8 @@ from pyomo_ufl.methods.side_rows import Goal, KernelSearch, SitedProgram
 from pyomo_ufl.methods.solve import BOUNDED, solve
 
 PROOF_SECONDS = 15.0  # for a proof by a solver, whose work can be limited in no other unit
-READING_GRACE = 0.5  # seconds past the time limit: a model that has been read soon has some solution
-WRITING_SHARE = 0.3  # of the time that reading took is kept for checking and writing the values
+READING_GRACE, GRACE_SHARE = 0.75, 0.1  # past the time limit, in seconds or as a share, for a first solution
+WRITING_SHARE = 0.2  # of the time that reading took is kept for checking and writing the values
 SHARED = ("seed", "effort", "polish", "progress")
 
 Read = TypeVar("Read")
@@ -69,14 +69,15 @@ class Wishes:
 
     def after_reading(self, read: Callable[[Clock], Read]) -> tuple[Read, "Wishes"]:
         """What ``read`` makes of the model, and the wishes with the time that is then left for solving."""
-        began = time.monotonic()
+        began, limit = time.monotonic(), self.clock.remaining
+        # Reading gives up once it is too late to write a solution, which is well before the limit on a large model.
+        reading = Clock((limit + max(READING_GRACE, GRACE_SHARE * limit)) / (1 + WRITING_SHARE))
         try:
-            found = read(Clock(self.clock.remaining + READING_GRACE))
+            found = read(reading)
+            reading.check()
         except OutOfTime:
             raise TooLate("the model was read") from None
-        if (left := self.clock.remaining - WRITING_SHARE * (time.monotonic() - began)) < -1.5 * READING_GRACE:
-            raise TooLate("a solution could be written")
-        return found, replace(self, clock=Clock(left))
+        return found, replace(self, clock=Clock(self.clock.remaining - WRITING_SHARE * (time.monotonic() - began)))
 
     def solve(self, instance: BaseInstance, constant: float, share: float = 1.0, **more: Any) -> Result:
         """The result counts the model's ``constant``, and so does every gap on the way. ``share`` is of the time."""

@@ -86,3 +86,20 @@ def test_more_time_gives_no_dearer_plan_and_no_lower_bound(monkeypatch, kind, me
     for sooner, later in itertools.pairwise(results):
         assert later.cost <= sooner.cost * (1 + 1e-12)
         assert later.lower_bound >= sooner.lower_bound * (1 - 1e-12)
+
+
+@pytest.mark.parametrize("levels", [1, 2])
+def test_a_metric_check_that_runs_out_of_time_costs_the_factor_and_not_the_plan(monkeypatch, levels):
+    places = np.random.default_rng(0).random(12)
+    table = abs(np.subtract.outer(places, places))
+
+    def solved(**options):
+        instance = ufl.Instance(0.2, table) if levels == 1 else ufl.MultilevelInstance([0.2, 0.3], [table, table])
+        return ufl.solve(instance, **options)
+
+    whole = solved()
+    monkeypatch.setattr("pyomo_ufl.search.run.CHECKING_GRACE", -1000)
+    hurried = solved(time_limit=500)
+    assert whole.guarantee is not None
+    assert (hurried.cost, hurried.guarantee) == (whole.cost, None)
+    assert "no time to check" in hurried.no_guarantee
