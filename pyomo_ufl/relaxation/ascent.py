@@ -77,14 +77,16 @@ class Ascent:
         """Small instances spend more on calls than on links, so one kernel takes their whole round."""
         problem, volume = self._problem, self._volume
         self._lagrangian.expect(volume.prices)
-        (_, copied), *other_parts = self._lagrangian.parts
-        for _ in range(ROUND if other_parts else 1):
+        if len(self._lagrangian.parts) == 1:
             problem.lists.clock.check()
-            if not other_parts:
-                sites = problem.opening, problem.forced, problem.fewest, problem.most
-                walk = volume.pace, volume.direction, volume.scale, volume.average, volume.floor, volume.ceiling
-                volume.prices = _round(problem.lists.arcs, copied, problem.demand, sites, walk, volume.prices, target)
-            elif volume.bound < target:
+            _, copied = self._lagrangian.parts[0]
+            sites = problem.opening, problem.forced, problem.fewest, problem.most
+            walk = volume.pace, volume.direction, volume.scale, volume.average, volume.floor, volume.ceiling
+            volume.prices = _round(problem.lists.arcs, copied, problem.demand, sites, walk, volume.prices, target)
+            return
+        for _ in range(ROUND):
+            problem.lists.clock.check()
+            if volume.bound < target:
                 volume.step(target)
 
     def rest(self) -> None:

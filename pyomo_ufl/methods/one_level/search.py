@@ -137,16 +137,16 @@ class Search:
             work -= found.work
             self._keep(found)
         lotteries = [self._lottery(self._fractional(), gamma) for gamma in (1.0, GAMMA_0)]
-        all_agreed = False
+        agreeing = 0
         while work > 0 and not run.is_proven and agreements < effort * self._agreements_needed():
             self._problem.lists.clock.check()
-            kicks, to_beat = kicks if all_agreed else 2 * kicks, self._target
+            kicks, to_beat = kicks if agreeing == WORKERS else 2 * kicks, self._target
             attempt = partial(self._attempt, neighbourhood, lotteries, kicks, work)
             results = in_parallel(attempt, run.settings.rng.spawn(WORKERS))
             costs = [self._keep(found) for found in results]
             agreements *= _is_same(self._target, to_beat)
-            agreements += sum(_is_same(self._target, cost) for cost in costs)
-            all_agreed = all(_is_same(self._target, cost) for cost in costs)
+            agreeing = sum(_is_same(self._target, cost) for cost in costs)
+            agreements += agreeing
             work -= max(found.work for found in results)
             if any(map(self._is_misjudged, results, costs)):
                 self._depth *= 1.5

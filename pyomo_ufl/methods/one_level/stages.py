@@ -211,8 +211,10 @@ def _by_load(view: View) -> Floats:
 
 def _odds(run: OneLevelRun, offers: Floats | None, kept: Mask) -> Floats:
     """Each open facility's region gets the same share of a sample, and within it the overpaid facilities get most."""
-    odds, region = _by_load(run.view), np.zeros(len(kept), np.int64)
-    if offers is not None:
+    region = np.zeros(len(kept), np.int64)
+    if offers is None:
+        odds = _by_load(run.view)
+    else:
         reduced = run.view.opening - offers
         overpaid = np.maximum(min(0, float(np.median(reduced[kept])) if kept.any() else 0) - reduced, 0)
         odds = overpaid + 0.1 * (overpaid.mean() or 1)
